@@ -1,0 +1,1 @@
+"""The pure control law, and the daemon around it."""

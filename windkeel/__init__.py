@@ -1,0 +1,1 @@
+"""Windkeel holds a wind farm with storage to its export schedule."""
