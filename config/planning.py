@@ -1,0 +1,17 @@
+"""The choice of strategy, and the trade-off that it plans by."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from config.section import Positive, Section
+
+StrategyName = Literal["cycle", "cycle-strict", "hourly", "mpc", "fuzzy"]
+
+
+class Planning(Section):
+    strategy: StrategyName = Field("cycle", description="How export is chosen.")
+    horizon_hours: Positive = Field(6, le=48, description="How far ahead the schedule reaches.")
+    max_step_mw: Positive | None = Field(
+        None, description="Largest step between the levels of two periods."
+    )

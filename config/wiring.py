@@ -1,0 +1,6 @@
+"""Links to devices, and the points on them."""
+
+from typing import Any
+
+Link = dict[str, Any]
+Point = dict[str, Any]
