@@ -1,0 +1,134 @@
+"""The one battery model. Positive power discharges."""
+
+from bisect import bisect_right
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from config.plant import Bess, Vrb
+from config.site import Site
+from planner.series import Floats
+
+# Straight lines between this many knots follow Peukert's curve to a millionth of SOC.
+FLOOR_KNOTS = 257
+
+
+@dataclass(frozen=True, slots=True)
+class Battery:
+    energy_mwh: float
+    max_charge_mw: float
+    max_discharge_mw: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    min_soc: float
+    max_soc: float
+    # The SOC floor by discharge power, from rated power up to the largest.
+    floor_mw: tuple[float, ...]
+    floor_soc: tuple[float, ...]
+
+    @classmethod
+    def lead_acid(cls, bess: Bess) -> Self:
+        low, high = bess.soc_lower_range[0], bess.soc_upper_range[1]
+        power_mw = np.unique(
+            np.linspace(bess.rated_discharge_mw, bess.max_discharge_mw, FLOOR_KNOTS)
+        )
+        floor = low + (high - low) * (1 - usable_fraction(bess, power_mw))
+        return cls(*_ratings(bess), low, high, tuple(power_mw.tolist()), tuple(floor.tolist()))
+
+    @classmethod
+    def flow(cls, vrb: Vrb) -> Self:
+        low, high = vrb.soc_range
+        return cls(*_ratings(vrb), low, high, (vrb.max_discharge_mw,), (low,))
+
+    def scaled(self, share: float) -> Self:
+        """This share of the battery, such as one of its strings."""
+        return replace(
+            self,
+            energy_mwh=self.energy_mwh * share,
+            max_charge_mw=self.max_charge_mw * share,
+            max_discharge_mw=self.max_discharge_mw * share,
+            floor_mw=tuple(power_mw * share for power_mw in self.floor_mw),
+        )
+
+    @property
+    def mid_soc(self) -> float:
+        return (self.min_soc + self.max_soc) / 2
+
+    def floor_at(self, power_mw: float | Floats) -> Floats:
+        """The lowest SOC at which the battery may discharge at this power."""
+        return np.asarray(np.interp(power_mw, self.floor_mw, self.floor_soc))
+
+    def soc_after(self, soc: float, power_mw: float, hours: float) -> float:
+        if power_mw > 0:
+            return soc - power_mw / self.discharge_efficiency * hours / self.energy_mwh
+        return soc - power_mw * self.charge_efficiency * hours / self.energy_mwh
+
+    def charge_limit_mw(self, soc: float, hours: float) -> float:
+        """The most that it can take for this long, as a positive number."""
+        room_mw = (self.max_soc - soc) * self.energy_mwh / (self.charge_efficiency * hours)
+        return max(0.0, min(self.max_charge_mw, room_mw))
+
+    def discharge_limit_mw(self, soc: float, hours: float) -> float:
+        """The most that it can give for this long and still end on or above that power's floor."""
+        soc_per_mw = hours / (self.discharge_efficiency * self.energy_mwh)
+        powers, floors = self.floor_mw, self.floor_soc
+
+        def soc_needed(knot: int) -> float:
+            return floors[knot] + powers[knot] * soc_per_mw
+
+        if soc >= soc_needed(-1):
+            return self.max_discharge_mw
+        if soc <= soc_needed(0):
+            return max(0.0, (soc - self.min_soc) / soc_per_mw)
+        above = bisect_right(range(len(powers)), soc, key=soc_needed)
+        low, high = soc_needed(above - 1), soc_needed(above)
+        return powers[above - 1] + (powers[above] - powers[above - 1]) * (soc - low) / (high - low)
+
+
+def usable_fraction(bess: Bess, power_mw: Floats) -> Floats:
+    """Capacity at each discharge power, as a share of the capacity at rated power."""
+    power_mw = np.maximum(power_mw, bess.rated_discharge_mw)
+    if not bess.capacity_table:
+        return np.asarray((power_mw / bess.rated_discharge_mw) ** (1 - bess.peukert_exponent))
+    return _datasheet(bess, power_mw) / _datasheet(bess, np.asarray(bess.rated_discharge_mw))
+
+
+def _datasheet(bess: Bess, power_mw: Floats) -> Floats:
+    """Rows are joined by Peukert curves, and the last one runs on past the table's end."""
+    rows = bess.capacity_table
+    x = np.log([row.fraction * bess.energy_mwh / row.hours for row in rows])
+    y = np.log([row.fraction for row in rows])
+    beyond = np.maximum(np.log(power_mw) - x[-1], 0) * (y[-1] - y[-2]) / (x[-1] - x[-2])
+    return np.asarray(np.exp(np.interp(np.log(power_mw), x, y) + beyond))
+
+
+def _ratings(spec: Bess | Vrb) -> tuple[float, float, float, float, float]:
+    return (
+        spec.energy_mwh,
+        spec.max_charge_mw,
+        spec.max_discharge_mw,
+        spec.charge_efficiency,
+        spec.discharge_efficiency,
+    )
+
+
+def batteries_of(site: Site) -> tuple[Battery, ...]:
+    """One model for each of `site.battery_names`."""
+    strings = (Battery.lead_acid(site.bess).scaled(1 / site.bess.strings),) * site.bess.strings
+    return (*strings, Battery.flow(site.vrb)) if site.vrb else strings
+
+
+def initial_socs(site: Site) -> tuple[float, ...]:
+    """Where a simulation starts each battery.
+
+    Strings start full or empty, as their rotation wants, and average to `initial_soc`.
+    """
+    bess = site.bess
+    low = min(bess.soc_lower_range[0], bess.initial_soc)
+    high = max(bess.soc_upper_range[1], bess.initial_soc)
+    to_share = (bess.initial_soc - low) * bess.strings
+    strings = [
+        low + min(max(to_share - n * (high - low), 0.0), high - low) for n in range(bess.strings)
+    ]
+    return (*strings, site.vrb.initial_soc) if site.vrb else tuple(strings)

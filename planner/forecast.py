@@ -1,0 +1,54 @@
+"""What a forecast is, and the plainest way to make one."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from planner.series import Floats
+
+# Every period length and every gate is a whole number of these steps.
+STEP_S = 300.0
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """Mean wind power in each step from `start_s`, and the standard deviation of its error."""
+
+    start_s: float
+    power_mw: Floats
+    spread_mw: Floats
+
+    def between(self, start_s: float, end_s: float) -> Floats:
+        """The steps in this span. The nearest one stands in outside the forecast."""
+        first, last = (round((time_s - self.start_s) / STEP_S) for time_s in (start_s, end_s))
+        return self.power_mw.take(np.arange(first, last), mode="clip")
+
+
+class Forecaster(Protocol):
+    def observe(self, time_s: float, seconds: float, wind_mw: float) -> None:
+        """Learn that the available wind was `wind_mw` from `time_s` for `seconds`."""
+
+    def forecast(self, start_s: float, steps: int) -> Forecast:
+        """Needs one observation first. `start_s` is a multiple of `STEP_S`."""
+
+
+class Persistence:
+    """The wind will stay as it was last seen."""
+
+    def __init__(self) -> None:
+        self._wind_mw = 0.0
+
+    def observe(self, time_s: float, seconds: float, wind_mw: float) -> None:
+        self._wind_mw = wind_mw
+
+    def forecast(self, start_s: float, steps: int) -> Forecast:
+        return Forecast(start_s, np.full(steps, self._wind_mw), np.zeros(steps))
+
+
+def forecast_from(forecaster: Forecaster, now_s: float, horizon_s: float) -> Forecast | None:
+    """A forecast from the step that holds `now_s` to this far ahead, if that is any way at all."""
+    if horizon_s <= 0:
+        return None
+    return forecaster.forecast(now_s // STEP_S * STEP_S, math.ceil(horizon_s / STEP_S) + 1)

@@ -1,0 +1,32 @@
+"""The strategies by name. Each is imported on demand, as some bring heavy solvers."""
+
+from config.site import Site
+from planner.strategy import Scheduler, Smoother
+
+
+def has_schedule(site: Site) -> bool:
+    return site.planner.strategy not in ("mpc", "fuzzy")
+
+
+def scheduler_for(site: Site) -> Scheduler:
+    if site.planner.strategy == "cycle":
+        from planner.cycle import Cycle
+
+        return Cycle(site)
+    if site.planner.strategy == "cycle-strict":
+        from planner.cycle_strict import CycleStrict
+
+        return CycleStrict(site)
+    from planner.hourly import Hourly
+
+    return Hourly()
+
+
+def smoother_for(site: Site) -> Smoother:
+    if site.planner.strategy == "mpc":
+        from planner.mpc import Mpc
+
+        return Mpc(site)
+    from planner.fuzzy import Fuzzy
+
+    return Fuzzy(site)
