@@ -1,0 +1,59 @@
+"""How well export kept the grid code. The daemon and the backtest count it the same way."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from config.grid_code import Ramp
+from planner.ramps import ExportHistory
+
+
+@dataclass
+class Breaches:
+    ticks: int = 0
+    seconds: float = 0.0
+    mwh: float = 0.0
+    worst_mw: float = 0.0
+
+    def add(self, excess_mw: float, seconds: float) -> None:
+        self.ticks += 1
+        self.seconds += seconds
+        self.mwh += excess_mw * seconds / 3600
+        self.worst_mw = max(self.worst_mw, excess_mw)
+
+
+@dataclass
+class Compliance:
+    ramps: Sequence[Ramp]
+    tolerance_mw: float  # for rounding, or for a real meter's noise
+    export_limit: Breaches = field(default_factory=Breaches)
+    ramp_up: Breaches = field(default_factory=Breaches)
+    ramp_down: Breaches = field(default_factory=Breaches)
+    reserve: Breaches = field(default_factory=Breaches)
+    _exports: ExportHistory = field(default_factory=ExportHistory)
+
+    def add(
+        self,
+        monotonic_s: float,
+        seconds: float,
+        export_mw: float,
+        export_limit_mw: float,
+        reserve_short_mw: float,
+    ) -> None:
+        least_mw, most_mw = self._exports.bounds(self.ramps, monotonic_s, seconds)
+        self._exports = self._exports.added(self.ramps, monotonic_s, export_mw)
+        for breaches, excess_mw in (
+            (self.export_limit, export_mw - export_limit_mw),
+            (self.ramp_up, export_mw - most_mw),
+            (self.ramp_down, least_mw - export_mw),
+            (self.reserve, reserve_short_mw),
+        ):
+            if excess_mw > self.tolerance_mw:
+                breaches.add(excess_mw, seconds)
+
+    def by_rule(self) -> dict[str, Breaches]:
+        return {
+            "export_limit": self.export_limit,
+            "ramp_up": self.ramp_up,
+            "ramp_down": self.ramp_down,
+            "reserve": self.reserve,
+        }

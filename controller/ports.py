@@ -1,0 +1,69 @@
+"""What the daemon needs from the outside world. `drivers` implements it.
+
+Values are in MW, as 0..1 or as a plain number, and positive power flows towards the grid.
+"""
+
+from collections.abc import Callable, Mapping
+from enum import StrEnum
+from typing import NamedTuple, Protocol
+
+
+class Clock(Protocol):
+    def monotonic(self) -> float:
+        """Seconds, for deadlines and ages."""
+
+    def utc(self) -> float:
+        """Seconds since 1970, for trading periods."""
+
+    async def sleep(self, seconds: float) -> None: ...
+
+
+class Reading(NamedTuple):
+    value: float | None  # None is bad quality: the device answered, but with nothing usable
+    at_s: float  # when it was measured, on `Clock.monotonic`
+    problem: str = ""  # why the quality is bad
+
+
+class LinkStatus(NamedTuple):
+    up: bool
+    reconnects: int = 0
+    problem: str = ""  # why it is down
+
+
+class Channel(StrEnum):
+    FORECAST = "forecast"  # from the point `wind.forecast`
+    ORDER = "order"  # from the point `grid.order`
+
+
+class Message(NamedTuple):
+    channel: Channel
+    payload: bytes
+    retained: bool
+
+
+class Field(Protocol):
+    """All the links of a site, and the points on them."""
+
+    @property
+    def points(self) -> frozenset[str]:
+        """The names of the points that are mapped, also through a profile or SunSpec."""
+
+    async def run(self, receive: Callable[[Message], None]) -> None:
+        """Keep every link up until cancelled, and hand over each message as it arrives."""
+
+    async def read(self) -> Mapping[str, Reading]:
+        """Poll, and give the latest reading of each input point that has ever had one.
+
+        A slow or dead link holds this up for a small part of a tick at most.
+        """
+
+    async def write(self, values: Mapping[str, float]) -> Mapping[str, str]:
+        """Write set-points, with the heartbeat of each. Give the reason for each that failed.
+
+        As with `read`, one link never holds up the others for long.
+        """
+
+    def publish(self, subject: str, payload: bytes) -> None:
+        """Retain this on `windkeel/<site name>/<subject>`, now and after each reconnect."""
+
+    def links(self) -> Mapping[str, LinkStatus]: ...
