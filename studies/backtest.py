@@ -1,0 +1,191 @@
+"""Replaying measured wind through the control law, with batteries that follow it exactly."""
+
+import math
+from array import array
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from config.errors import InputError
+from config.site import Site
+from controller.compliance import Compliance
+from controller.law import BatteryReading, Law, Snapshot, State
+from planner import gate
+from planner.battery import batteries_of, initial_socs
+from planner.fallback import fallback_plan, fallback_target
+from planner.forecast import Forecaster, forecast_from
+from planner.life import Wear
+from planner.schedule import Aim, Schedule, Target
+from planner.series import Series
+from planner.strategies import has_schedule, scheduler_for, smoother_for
+from planner.strategy import Moment, PlanningError
+from studies.foresight import ForecastName, forecaster_for
+from studies.trace import Trace
+
+TOLERANCE_MW = 1e-3
+CHUNK_ROWS = 512
+
+Progress = Callable[[int], object]  # told how many more rows are done
+
+
+@dataclass(frozen=True)
+class Backtest:
+    site: Site
+    forecast: ForecastName
+    trace: Trace
+    wear: tuple[Wear, ...]  # of each string
+    compliance: Compliance
+    relaxations: Counter[str]
+    plans: int
+    fallbacks: int
+    skipped_rows: int
+
+
+def backtest(
+    site: Site, wind: Series, forecast: ForecastName = "own", progress: Progress | None = None
+) -> Backtest:
+    """Run the site's strategy over the record. The plant stands still through a gap."""
+    measured = np.flatnonzero(~np.isnan(wind.power_mw))
+    if not len(measured):
+        raise InputError("the wind record has no measured rows")
+    forecaster = forecaster_for(forecast, wind, site.rated_mw)
+    law = Law(site)
+    strategy = (_Scheduling if has_schedule(site) else _Smoothing)(site, law, forecaster)
+    batteries, strings = batteries_of(site), site.bess.strings
+    state, socs = law.initial_state(), initial_socs(site)
+    wear = tuple(Wear() for _ in range(strings))
+    compliance = Compliance(site.ramps, TOLERANCE_MW)
+    step_s, hours = wind.step_s, wind.step_s / 3600
+    has_grid_code = site.ramps or site.grid_code.model_fields_set
+    values = array("d")
+
+    resumes = True
+    for time_s, wind_mw, load_mw in _rows(wind, progress):
+        if math.isnan(wind_mw):
+            resumes = True
+            continue
+        if resumes:  # with no history to go on, the forecast is the first row
+            forecaster.observe(time_s - step_s, step_s, wind_mw)
+            resumes = False
+        readings = tuple(map(BatteryReading, socs))
+        snapshot = Snapshot(time_s, step_s, wind_mw, readings, available_mw=wind_mw)
+        aim = strategy.aim(state, snapshot, wind_mw, load_mw)
+        elapsed_s = state.elapsed_s
+        state, setpoints = law.step(state, snapshot, aim)
+        forecaster.observe(time_s, step_s, wind_mw)
+
+        powers = setpoints.power_mw
+        socs = tuple(
+            battery.soc_after(soc, power_mw, hours)
+            for battery, soc, power_mw in zip(batteries, socs, powers, strict=True)
+        )
+        for n in range(strings):
+            wear[n].add(batteries[n], powers[n], socs[n], hours)
+        curtailed_mw = max(wind_mw - setpoints.wind_limit_mw, 0.0)
+        export_mw = wind_mw - curtailed_mw + sum(powers)
+        if has_grid_code:
+            short_mw = setpoints.reserve_required_mw - setpoints.reserve_held_mw
+            limit_mw = law.export_limit_mw(snapshot.orders)
+            compliance.add(elapsed_s, step_s, export_mw, limit_mw, short_mw)
+        reference_mw = (
+            aim.level_at(time_s) if isinstance(aim, Schedule) else wind_mw + aim.storage_mw
+        )
+        values.extend(
+            (time_s, wind_mw, curtailed_mw, reference_mw or 0.0, export_mw, *powers, *socs)
+        )
+
+    return Backtest(
+        site=site,
+        forecast=forecast,
+        trace=Trace.from_rows(site, step_s, np.frombuffer(values).reshape(len(measured), -1)),
+        wear=wear,
+        compliance=compliance,
+        relaxations=strategy.relaxations,
+        plans=strategy.plans,
+        fallbacks=strategy.fallbacks,
+        skipped_rows=len(wind) - len(measured),
+    )
+
+
+def _rows(wind: Series, progress: Progress | None) -> Iterator[tuple[float, float, float]]:
+    """Time, wind and load as plain floats, which are several times faster than numpy's."""
+    for first in range(0, len(wind), CHUNK_ROWS):
+        rows = slice(first, first + CHUNK_ROWS)
+        power_mw = wind.power_mw[rows].tolist()
+        load_mw = (
+            [math.nan] * len(power_mw) if wind.load_mw is None else wind.load_mw[rows].tolist()
+        )
+        times_s = (wind.start_s + wind.step_s * np.arange(first, first + len(power_mw))).tolist()
+        yield from zip(times_s, power_mw, load_mw, strict=True)
+        if progress:
+            progress(len(power_mw))
+
+
+class _Strategy:
+    """Runs a strategy when it is due, and counts how that went."""
+
+    def __init__(self, site: Site, law: Law, forecaster: Forecaster) -> None:
+        self._site, self._law, self._forecaster = site, law, forecaster
+        self._due_s = -math.inf
+        self.relaxations: Counter[str] = Counter()
+        self.plans = self.fallbacks = 0
+
+    def aim(self, state: State, snapshot: Snapshot, wind_mw: float, load_mw: float) -> Aim:
+        raise NotImplementedError
+
+
+class _Scheduling(_Strategy):
+    def __init__(self, site: Site, law: Law, forecaster: Forecaster) -> None:
+        super().__init__(site, law, forecaster)
+        self._scheduler = scheduler_for(site)
+        self._schedule = Schedule(site.market.period_s)
+
+    def aim(self, state: State, snapshot: Snapshot, wind_mw: float, load_mw: float) -> Schedule:
+        site, now_s, before = self._site, snapshot.time_s, self._schedule
+        if now_s < self._due_s:
+            return before
+        plant = self._law.plant_state(snapshot)
+        situation = gate.situation_at(site, now_s, before, self._forecaster, plant)
+        self.plans += 1
+        try:
+            plan = self._scheduler.plan(situation)
+            self._schedule = gate.commit(site, now_s, before, situation, plan)
+            self.relaxations.update(plan.relaxations)
+        except PlanningError:
+            self.fallbacks += 1
+            plan = fallback_plan(site, situation)
+            self._schedule = gate.commit(site, now_s, before, situation, plan)
+        self._due_s = gate.next_closure_s(site, self._schedule)
+        return self._schedule
+
+
+class _Smoothing(_Strategy):
+    def __init__(self, site: Site, law: Law, forecaster: Forecaster) -> None:
+        super().__init__(site, law, forecaster)
+        self._smoother = smoother_for(site)
+        self._target = Target(0.0)
+
+    def aim(self, state: State, snapshot: Snapshot, wind_mw: float, load_mw: float) -> Target:
+        now_s, smoother = snapshot.time_s, self._smoother
+        if now_s < self._due_s:
+            return self._target
+        moment = Moment(
+            time_s=now_s,
+            seconds=max(smoother.step_s, snapshot.seconds),
+            wind_mw=wind_mw,
+            load_mw=None if math.isnan(load_mw) else load_mw,
+            plant=self._law.plant_state(snapshot),
+            forecast=forecast_from(self._forecaster, now_s, smoother.horizon_s),
+            exports=state.exports,
+            elapsed_s=state.elapsed_s,
+        )
+        self.plans += 1
+        try:
+            self._target = smoother.target(moment)
+        except PlanningError:
+            self.fallbacks += 1
+            self._target = fallback_target(self._site, moment.plant, wind_mw)
+        self._due_s = now_s + smoother.step_s
+        return self._target

@@ -1,0 +1,96 @@
+"""The figures by which a backtest is judged."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from controller.compliance import Breaches
+from planner.life import IDLE_MW, lifetime_throughput_mwh, rainflow_cycles
+from planner.series import Floats
+from studies.backtest import TOLERANCE_MW, Backtest
+
+HOURS_PER_YEAR = 8766
+
+
+@dataclass(frozen=True)
+class Results:
+    """Totals cover the whole record. A life is None where the BESS never discharged."""
+
+    strategy: str
+    forecast: str
+    hours: float
+    skipped_rows: int
+    deviation_mwh: float
+    switches: int
+    mean_block_minutes: float
+    step_variance_mw2: float
+    bess_throughput_mwh: float
+    vrb_throughput_mwh: float
+    wind_mwh: float
+    curtailed_mwh: float
+    exported_mwh: float
+    hours_above_rated_power: float
+    life_used: float  # by the throughput model; 1 is worn out
+    life_years: float | None
+    rainflow_cycles: float
+    rainflow_deep_cycles: float  # those that swing over half of the SOC range
+    rainflow_equivalent_cycles: float  # all of them, weighted by depth over the rated depth
+    string_switches: tuple[int, ...]
+    plans: int
+    fallbacks: int
+    relaxations: dict[str, int]
+    compliance: dict[str, Breaches]
+
+    def as_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def summarise(run: Backtest) -> Results:
+    site, trace, hours = run.site, run.trace, run.trace.hours_per_row
+    bess, total_hours = site.bess, len(trace) * hours
+    steps_mw = level_steps_mw(trace.reference_mw)
+    life_used = sum(wear.weighted_mwh for wear in run.wear) / lifetime_throughput_mwh(bess)
+    cycles = [cycle for socs in trace.string_soc.T for cycle in rainflow_cycles(socs.tolist())]
+    deep = (bess.soc_upper_range[1] - bess.soc_lower_range[0]) / 2
+    above_rated = (trace.bess_mw > bess.rated_discharge_mw + TOLERANCE_MW) | (
+        trace.bess_mw < -bess.rated_charge_mw - TOLERANCE_MW
+    )
+    vrb_efficiency = site.vrb.discharge_efficiency if site.vrb else 1.0
+    return Results(
+        strategy=site.planner.strategy,
+        forecast=run.forecast,
+        hours=total_hours,
+        skipped_rows=run.skipped_rows,
+        deviation_mwh=float(np.abs(trace.export_mw - trace.reference_mw).sum() * hours),
+        switches=count_switches(trace.bess_mw),
+        mean_block_minutes=total_hours * 60 / (len(steps_mw) + 1),
+        step_variance_mw2=float((steps_mw**2).sum() / max(len(steps_mw), 1)),
+        bess_throughput_mwh=sum(wear.throughput_mwh for wear in run.wear),
+        vrb_throughput_mwh=float(trace.vrb_mw.clip(min=0).sum() * hours / vrb_efficiency),
+        wind_mwh=float(trace.wind_mw.sum() * hours),
+        curtailed_mwh=float(trace.curtailed_mw.sum() * hours),
+        exported_mwh=float(trace.export_mw.sum() * hours),
+        hours_above_rated_power=float(above_rated.sum() * hours),
+        life_used=life_used,
+        life_years=total_hours / HOURS_PER_YEAR / life_used if life_used else None,
+        rainflow_cycles=sum(count for _, count in cycles) / bess.strings,
+        rainflow_deep_cycles=sum(count for depth, count in cycles if depth > deep) / bess.strings,
+        rainflow_equivalent_cycles=sum(depth * count for depth, count in cycles)
+        / (bess.rated_depth * bess.strings),
+        string_switches=tuple(wear.switches for wear in run.wear),
+        plans=run.plans,
+        fallbacks=run.fallbacks,
+        relaxations=dict(sorted(run.relaxations.items())),
+        compliance=run.compliance.by_rule(),
+    )
+
+
+def level_steps_mw(reference_mw: Floats) -> Floats:
+    changes_mw = np.diff(reference_mw.round(6))
+    return changes_mw[np.abs(changes_mw) > TOLERANCE_MW]
+
+
+def count_switches(power_mw: Floats) -> int:
+    discharging = power_mw[np.abs(power_mw.round(6)) > IDLE_MW] > 0
+    return int(np.count_nonzero(np.diff(discharging)))
