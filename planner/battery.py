@@ -67,21 +67,25 @@ class Battery:
     def charge_limit_mw(self, soc: float, hours: float) -> float:
         """The most that it can take for this long, as a positive number."""
         room_mw = (self.max_soc - soc) * self.energy_mwh / (self.charge_efficiency * hours)
-        return max(0.0, min(self.max_charge_mw, room_mw))
+        return self.max_charge_mw if room_mw > self.max_charge_mw else max(room_mw, 0.0)
 
     def discharge_limit_mw(self, soc: float, hours: float) -> float:
         """The most that it can give for this long and still end on or above that power's floor."""
         soc_per_mw = hours / (self.discharge_efficiency * self.energy_mwh)
+        if soc - self.max_discharge_mw * soc_per_mw >= self.floor_soc[-1]:
+            return self.max_discharge_mw
+        if soc - self.floor_mw[0] * soc_per_mw <= self.min_soc:
+            return max((soc - self.min_soc) / soc_per_mw, 0.0)
+        return self._tapered_mw(soc, soc_per_mw)
+
+    def _tapered_mw(self, soc: float, soc_per_mw: float) -> float:
+        """The power, above rated, at which SOC ends exactly on the floor."""
         powers, floors = self.floor_mw, self.floor_soc
 
         def soc_needed(knot: int) -> float:
             return floors[knot] + powers[knot] * soc_per_mw
 
-        if soc >= soc_needed(-1):
-            return self.max_discharge_mw
-        if soc <= soc_needed(0):
-            return max(0.0, (soc - self.min_soc) / soc_per_mw)
-        above = bisect_right(range(len(powers)), soc, key=soc_needed)
+        above = bisect_right(range(len(powers)), soc, 1, len(powers) - 1, key=soc_needed)
         low, high = soc_needed(above - 1), soc_needed(above)
         return powers[above - 1] + (powers[above] - powers[above - 1]) * (soc - low) / (high - low)
 

@@ -14,7 +14,7 @@ def fallback_plan(site: Site, situation: Situation) -> Plan:
     lean_mw = _lean_mw(site, situation.plant)
     return Plan(
         [
-            Period(start_s, float(forecast.between(start_s, start_s + period_s).mean()) + lean_mw)
+            Period(start_s, forecast.mean_mw(start_s, start_s + period_s) + lean_mw)
             for start_s in situation.open_starts_s
         ]
     )

@@ -22,8 +22,15 @@ class Forecast:
 
     def between(self, start_s: float, end_s: float) -> Floats:
         """The steps in this span. The nearest one stands in outside the forecast."""
-        first, last = (round((time_s - self.start_s) / STEP_S) for time_s in (start_s, end_s))
+        first = round((start_s - self.start_s) / STEP_S)
+        last = round((end_s - self.start_s) / STEP_S)
+        if first >= 0 and last <= len(self.power_mw):
+            return self.power_mw[first:last].copy()
         return self.power_mw.take(np.arange(first, last), mode="clip")
+
+    def mean_mw(self, start_s: float, end_s: float) -> float:
+        steps_mw: list[float] = self.between(start_s, end_s).tolist()
+        return sum(steps_mw) / len(steps_mw)
 
 
 class Forecaster(Protocol):

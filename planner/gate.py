@@ -8,6 +8,7 @@ from planner.schedule import Period, Schedule
 from planner.strategy import Plan, PlanningError, PlantState, Situation
 
 HOUR_S = 3600
+WATTS_PER_MW = 1e6
 
 
 def next_closure_s(site: Site, schedule: Schedule) -> float:
@@ -46,7 +47,7 @@ def commit(
 
     Whatever the strategy asked for, levels keep to the rating, the cap and the largest step.
     """
-    if tuple(period.start_s for period in plan.periods) != situation.open_starts_s:
+    if len(plan.periods) != len(situation.open_starts_s):
         raise PlanningError("the plan does not cover the open periods")
     most_mw = min(site.rated_mw, situation.plant.export_limit_mw)
     step_mw = site.planner.max_step_mw
@@ -54,12 +55,14 @@ def commit(
     # The period just ended stays, as a plan may be made a moment before its time.
     periods = [period for period in schedule.since(now_s - schedule.period_s) if period.firm]
     level_mw = situation.previous_mw
-    for start_s, wanted_mw, _, bess_mw in plan.periods:
+    for start_s, (_, wanted_mw, _, bess_mw) in zip(
+        situation.open_starts_s, plan.periods, strict=True
+    ):
         if not math.isfinite(wanted_mw):
             raise PlanningError("the plan has a level that is not a number")
-        wanted_mw = round(float(wanted_mw), 6)
+        wanted_mw = round(wanted_mw * WATTS_PER_MW) / WATTS_PER_MW
         if step_mw is not None and level_mw is not None:
             wanted_mw = min(max(wanted_mw, level_mw - step_mw), level_mw + step_mw)
-        level_mw = max(0.0, min(wanted_mw, most_mw))
+        level_mw = wanted_mw if 0 <= wanted_mw <= most_mw else max(0.0, min(wanted_mw, most_mw))
         periods.append(Period(start_s, level_mw, start_s <= last_firm_s, bess_mw))
     return Schedule(schedule.period_s, tuple(periods))

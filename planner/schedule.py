@@ -37,7 +37,9 @@ class Schedule:
 
     def since(self, time_s: float) -> tuple[Period, ...]:
         """The periods from the one that holds this time on."""
-        return tuple(period for period in self.periods if period.start_s + self.period_s > time_s)
+        if not self.periods:
+            return ()
+        return self.periods[max(int((time_s - self.periods[0].start_s) // self.period_s), 0) :]
 
 
 class Target(NamedTuple):

@@ -62,7 +62,9 @@ class Allowed(NamedTuple):
         return wanted_mw, reason
 
     def clamp(self, power_mw: float) -> float:
-        return min(max(power_mw, self.low_mw), self.high_mw)
+        if power_mw > self.high_mw:
+            return self.high_mw
+        return self.low_mw if power_mw < self.low_mw else power_mw
 
 
 def idle(limit: Limit) -> Allowed:

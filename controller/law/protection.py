@@ -24,8 +24,10 @@ def allowed_power(battery: Battery, reading: BatteryReading, hours: float, share
         Limit.POWER if charge_mw == battery.max_charge_mw else Limit.SOC,
         Limit.POWER if discharge_mw == battery.max_discharge_mw else Limit.SOC,
     )
-    allowed = allowed.at_least(-max(reading.max_charge_mw, 0.0), Limit.DEVICE)
-    allowed = allowed.at_most(max(reading.max_discharge_mw, 0.0), Limit.DEVICE)
+    if reading.max_charge_mw < charge_mw:
+        allowed = allowed.at_least(-max(reading.max_charge_mw, 0.0), Limit.DEVICE)
+    if reading.max_discharge_mw < discharge_mw:
+        allowed = allowed.at_most(max(reading.max_discharge_mw, 0.0), Limit.DEVICE)
     if share < 1:
         allowed = allowed.at_least(-share * battery.max_charge_mw, Limit.SOFT_START)
         allowed = allowed.at_most(share * battery.max_discharge_mw, Limit.SOFT_START)
