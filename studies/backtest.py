@@ -5,12 +5,14 @@ from array import array
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import get_args
 
 import numpy as np
 
 from config.errors import InputError
+from config.plant import PeriodMinutes
 from config.site import Site
-from controller.compliance import Compliance
+from controller.compliance import Compliance, rules_of
 from controller.law import BatteryReading, Law, Snapshot, State
 from planner import gate
 from planner.battery import batteries_of, initial_socs
@@ -50,6 +52,7 @@ def backtest(
     measured = np.flatnonzero(~np.isnan(wind.power_mw))
     if not len(measured):
         raise InputError("the wind record has no measured rows")
+    site = _with_periods_of_at_least(site, wind.step_s)
     forecaster = forecaster_for(forecast, wind, site.rated_mw)
     law = Law(site)
     strategy = (_Scheduling if has_schedule(site) else _Smoothing)(site, law, forecaster)
@@ -58,7 +61,7 @@ def backtest(
     wear = tuple(Wear() for _ in range(strings))
     compliance = Compliance(site.ramps, TOLERANCE_MW)
     step_s, hours = wind.step_s, wind.step_s / 3600
-    has_grid_code = site.ramps or site.grid_code.model_fields_set
+    has_grid_code = bool(rules_of(site))
     values = array("d")
 
     resumes = True
@@ -107,6 +110,15 @@ def backtest(
         fallbacks=strategy.fallbacks,
         skipped_rows=len(wind) - len(measured),
     )
+
+
+def _with_periods_of_at_least(site: Site, step_s: float) -> Site:
+    """A row has one level, so planning several for it would mislead the strategy."""
+    if step_s <= site.market.period_s:
+        return site
+    minutes = next((each for each in get_args(PeriodMinutes) if each * 60 >= step_s), 60)
+    market = site.market.model_copy(update={"period_minutes": minutes})
+    return site.model_copy(update={"market": market})
 
 
 def _rows(wind: Series, progress: Progress | None) -> Iterator[tuple[float, float, float]]:
