@@ -15,6 +15,7 @@ def _rising(bounds: tuple[float, float]) -> tuple[float, float]:
     return bounds
 
 
+PeriodMinutes = Literal[5, 10, 15, 20, 30, 60]
 SocRange = Annotated[tuple[Fraction, Fraction], AfterValidator(_rising)]
 Share = Annotated[Number, Field(gt=0, le=1)]
 
@@ -44,9 +45,7 @@ class Identity(Section):
 
 
 class Market(Section):
-    period_minutes: Literal[5, 10, 15, 20, 30, 60] = Field(
-        30, description="Length of a trading period."
-    )
+    period_minutes: PeriodMinutes = Field(30, description="Length of a trading period.")
     gate_minutes: Whole = Field(
         60, ge=0, multiple_of=5, description="A period's level is firm this long before it starts."
     )

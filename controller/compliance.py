@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from config.grid_code import Ramp
+from config.site import Site
 from planner.ramps import ExportHistory
 
 
@@ -57,3 +58,14 @@ class Compliance:
             "ramp_down": self.ramp_down,
             "reserve": self.reserve,
         }
+
+
+def rules_of(site: Site) -> list[str]:
+    """The keys of `Compliance.by_rule` for which the site file sets a limit."""
+    has = {
+        "export_limit": site.grid_code.export_limit_mw is not None,
+        "ramp_up": any(ramp.up_mw for ramp in site.ramps),
+        "ramp_down": any(ramp.down_mw for ramp in site.ramps),
+        "reserve": site.grid_code.reserve_fraction > 0,
+    }
+    return [rule for rule, limited in has.items() if limited]

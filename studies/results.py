@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.compliance import Breaches
+from controller.compliance import Breaches, rules_of
 from planner.life import IDLE_MW, lifetime_throughput_mwh, rainflow_cycles
 from planner.series import Floats
 from studies.backtest import TOLERANCE_MW, Backtest
@@ -40,7 +40,7 @@ class Results:
     plans: int
     fallbacks: int
     relaxations: dict[str, int]
-    compliance: dict[str, Breaches]
+    compliance: dict[str, Breaches]  # for each rule that the site has
 
     def as_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -82,7 +82,7 @@ def summarise(run: Backtest) -> Results:
         plans=run.plans,
         fallbacks=run.fallbacks,
         relaxations=dict(sorted(run.relaxations.items())),
-        compliance=run.compliance.by_rule(),
+        compliance={rule: run.compliance.by_rule()[rule] for rule in rules_of(site)},
     )
 
 
