@@ -1,0 +1,82 @@
+from itertools import pairwise
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+
+from controller.law import Limit, Orders
+from tests.support.law import Rig
+
+LOW, HIGH = 0.25, 0.95
+LEVEL_MW = 18
+
+
+def early_reversals(net_mwh, pairs, string_mwh):
+    """Follow a running net energy, an hour a value, with lossless strings of unlimited power."""
+    bess = {
+        "strings": 2 * pairs,
+        "energy_mwh": 2 * pairs * string_mwh,
+        "charge_efficiency": 1,
+        "discharge_efficiency": 1,
+    } | dict.fromkeys(("max_charge_mw", "max_discharge_mw", "rated_discharge_mw"), 1000)
+    rig = Rig(seconds=3600, vrb=None, bess=bess)
+    assert rig.socs == approx([HIGH] * pairs + [LOW] * pairs)
+    directions, early = [0] * 2 * pairs, 0
+    for before_mwh, after_mwh in pairwise([0, *net_mwh]):
+        socs = rig.socs
+        powers = rig.tick(LEVEL_MW + after_mwh - before_mwh, LEVEL_MW).power_mw
+        for n, power_mw in enumerate(powers):
+            if abs(power_mw) > 1e-6:
+                at_a_limit = min(socs[n] - LOW, HIGH - socs[n]) < 1e-5
+                early += power_mw * directions[n] < 0 and not at_a_limit
+                directions[n] = power_mw
+    return early
+
+
+def theorem_mwh(swing_mwh, pairs):
+    return swing_mwh / ((HIGH - LOW) * (pairs - 1))
+
+
+@settings(max_examples=200)
+@given(pairs=st.integers(2, 6), net_mwh=st.lists(st.floats(-4, 4), min_size=10, max_size=60))
+def test_at_the_theorems_capacity_no_string_reverses_early(pairs, net_mwh):
+    assert early_reversals(net_mwh, pairs, theorem_mwh(4, pairs)) == 0
+
+
+def test_with_less_capacity_a_string_must_reverse_early():
+    net_mwh = [3, 0, 4, -4]
+    assert early_reversals(net_mwh, 2, theorem_mwh(4, 2)) == 0
+    assert early_reversals(net_mwh, 2, 0.6 * theorem_mwh(4, 2)) > 0
+
+
+def four_strings():
+    """Two full and two empty, each of 1.5 MW."""
+    return Rig(vrb=None, bess={"strings": 4})
+
+
+def test_one_string_discharges_while_another_waits_to_charge():
+    rig = four_strings()
+    assert rig.tick(wind_mw=9, level_mw=10).power_mw == (1, 0, 0, 0)
+    assert rig.tick(wind_mw=11, level_mw=10).power_mw == (0, 0, -1, 0)
+
+
+def test_power_spills_to_the_next_string_of_the_same_direction():
+    assert four_strings().tick(wind_mw=8, level_mw=10).power_mw == (1.5, 0.5, 0, 0)
+
+
+def test_a_string_reverses_early_only_as_a_last_resort():
+    rig = Rig(socs=(0.9, 0.9, 0.45, 0.55), vrb=None, bess={"strings": 4})
+    assert rig.tick(wind_mw=7, level_mw=10).power_mw == (1.5, 1.5, 0, 0)
+    assert rig.tick(wind_mw=6, level_mw=10).power_mw == (1.5, 1.5, 0, 1)
+
+
+def test_a_failed_string_drops_out_and_the_rest_carry_on():
+    setpoints = four_strings().tick(wind_mw=9, level_mw=10, lost=(0,))
+    assert setpoints.power_mw == (0, 1, 0, 0)
+    assert setpoints.limits[0] == Limit.UNAVAILABLE
+
+
+def test_an_order_can_name_one_string_or_all():
+    one, all_strings = (Orders(out_of_service=frozenset({name})) for name in ("bess.1", "bess"))
+    assert four_strings().tick(9, 10, orders=one).power_mw == (0, 1, 0, 0)
+    assert four_strings().tick(9, 10, orders=all_strings).power_mw == (0, 0, 0, 0)
