@@ -1,0 +1,37 @@
+"""What storage costs and what it earns. Only `windkeel size` reads this."""
+
+from pydantic import Field
+
+from config.section import Flag, Fraction, NonNegative, Positive, Section
+
+DEFAULT_CURRENCY = "USD"
+
+
+class Costs(Section):
+    """But for the VRB's, the defaults are those of Bui et al. at 1,100 won to the dollar."""
+
+    currency: str = Field(
+        DEFAULT_CURRENCY,
+        pattern=r"^[^\x00-\x1f\x7f]{1,16}$",
+        description="The currency of all prices; in any other than USD, none has a default.",
+    )
+    interest_rate: Fraction = Field(0.0175, description="Yearly interest on capital.")
+    life_years: Positive = Field(10, le=100, description="Years over which capital is repaid.")
+    converter_per_mw: NonNegative = Field(70_000, description="Price of the BESS's converter.")
+    battery_per_mwh: Positive = Field(209_000, description="Price of the BESS's cells.")
+    balance_per_mwh: NonNegative = Field(49_000, description="Price of the rest of the BESS.")
+    upkeep_per_mw_year: NonNegative = Field(
+        17_000, description="Yearly operation and maintenance of either battery."
+    )
+    divide_by_efficiency: Flag = Field(
+        True, description="Whether the cells' price is divided by their discharge efficiency."
+    )
+    vrb_per_mw: NonNegative = Field(400_000, description="Price of the VRB's stack and converter.")
+    vrb_per_mwh: NonNegative = Field(300_000, description="Price of the VRB's electrolyte.")
+    price_per_mwh: NonNegative = Field(136, description="What exported energy sells for.")
+    shortfall_penalty_per_mwh: NonNegative = Field(
+        909, description="Penalty on export under the commitment, for the `economic` method."
+    )
+    reserve_penalty_per_mwh: NonNegative = Field(
+        909, description="Penalty on a MW of reserve missing for an hour, for the same method."
+    )

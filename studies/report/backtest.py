@@ -1,0 +1,101 @@
+"""The report of a backtest."""
+
+from collections.abc import Sequence
+
+from planner.strategies import has_schedule
+from studies.backtest import Backtest
+from studies.report import backtest_sections as sections
+from studies.report import words
+from studies.report.html import to_html
+from studies.report.page import Page, Tile
+from studies.report.timeline import days_of
+from studies.report.words import number, percent
+from studies.results import Results, summarise
+
+SEASONS_HOURS = 300 * 24  # a record shorter than this misses a season
+
+
+def backtest_report(runs: Sequence[Backtest], notes: Sequence[str] = ()) -> str:
+    """`runs[0]` is the subject, and the rest are other strategies on the same wind."""
+    results = [summarise(run) for run in runs]
+    run, result, days = runs[0], results[0], days_of(runs[0])
+    site, trace = run.site, run.trace
+    parts = (
+        sections.power(run, days),
+        sections.state_of_charge(run, days),
+        sections.blocks(run, result) if has_schedule(site) else sections.changes(run),
+        sections.worst_days(run, days),
+        sections.life(run, result),
+        sections.grid_code(run, result),
+        sections.side_by_side(runs, results),
+        sections.plant(site),
+    )
+    span = words.span(trace.times_s[0], trace.times_s[-1], trace.step_s, site.site.timezone)
+    return to_html(
+        Page(
+            kind="Backtest",
+            site_name=site.name,
+            scope=f"{span}. Forecast: {run.forecast}. Times are in {site.site.timezone}.",
+            answer=f"{_performance(run, result)} {_life(result)}",
+            tiles=_tiles(run, result),
+            sections=[part for part in parts if part],
+            cautions=_cautions(run, result),
+            notes=notes,
+        )
+    )
+
+
+def _performance(run: Backtest, result: Results) -> str:
+    opening = f"Over {words.duration(result.hours * 3600)} with the {result.strategy} strategy"
+    if not has_schedule(run.site):
+        wind_mw, export_mw = sections.typical_changes_mw(run)
+        return (
+            f"{opening}, export changed by {number(export_mw)} MW from one step to the next, "
+            f"where the wind changed by {number(wind_mw)} MW (root mean square)."
+        )
+    missed = f"{opening}, export missed the schedule by {number(result.deviation_mwh)} MWh"
+    if result.wind_mwh <= 0:
+        return f"{missed}."
+    return f"{missed}, or {percent(result.deviation_mwh, result.wind_mwh)} of the wind energy."
+
+
+def _life(result: Results) -> str:
+    if result.life_years is None:
+        return "The BESS never discharged."
+    return f"At this rate the BESS lasts {words.count(result.life_years, 'year')}."
+
+
+def _tiles(run: Backtest, result: Results) -> list[Tile]:
+    if has_schedule(run.site):
+        tiles = [
+            Tile("Deviation", number(result.deviation_mwh), "MWh"),
+            Tile("Mean block", number(result.mean_block_minutes), "minutes"),
+        ]
+    else:
+        tiles = [Tile("Change of export", number(sections.typical_changes_mw(run)[1]), "MW RMS")]
+    tiles += [
+        Tile("BESS life", number(result.life_years), "years"),
+        Tile("BESS switches", number(result.switches)),
+        Tile("Exported", number(result.exported_mwh), "MWh"),
+    ]
+    if run.site.farm.curtailable:
+        tiles.append(Tile("Curtailed", number(result.curtailed_mwh), "MWh"))
+    return tiles
+
+
+def _cautions(run: Backtest, result: Results) -> list[str]:
+    cautions = []
+    if any(breaches.ticks for breaches in result.compliance.values()):
+        cautions.append("The grid code was not always kept: see its section.")
+    if run.forecast == "perfect":
+        cautions.append("The forecast was perfect, which no live plant has.")
+    if result.fallbacks:
+        cautions.append(
+            f"{result.fallbacks:,} of {result.plans:,} plans failed, and a simple rule stood in."
+        )
+    if result.skipped_rows:
+        gaps = words.duration(result.skipped_rows * run.trace.step_s)
+        cautions.append(f"Gaps of {gaps} in all were skipped, and are in no total.")
+    if result.hours < SEASONS_HOURS:
+        cautions.append("The record is well under a year, so other seasons may differ.")
+    return cautions

@@ -1,0 +1,104 @@
+"""What a report is made of. All of it is plain data, and all text is plain text."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from planner.series import Floats
+
+Values = Floats | Sequence[float]
+Style = Literal["line", "thin", "thick", "dashed", "dots", "joined", "ring", "bars"]
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+BLUE, SKY, GREEN, AMBER, RED, PINK = (
+    "#0072b2",
+    "#56b4e9",
+    "#009e73",
+    "#e69f00",
+    "#d55e00",
+    "#cc79a7",
+)
+INK, GREY = "#1c2733", "#8a96a3"
+COLOURS = (BLUE, AMBER, GREEN, PINK, RED, SKY)
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A NaN breaks it. Only a mark with a label is in the legend."""
+
+    label: str
+    x: Values
+    y: Values
+    colour: str = BLUE
+    style: Style = "line"
+
+
+@dataclass(frozen=True)
+class Band:
+    label: str
+    x: Values
+    low: Values
+    high: Values
+    colour: str = BLUE
+    style: Literal["band"] = "band"
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A line across the whole chart."""
+
+    label: str
+    at: float
+    colour: str = INK
+    style: Literal["level", "upright"] = "level"
+
+
+Mark = Curve | Band | Rule
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    x_label: str
+    y_label: str
+    marks: Sequence[Mark]
+    timezone: str | None = None  # if set, x is UTC seconds and is shown in this zone
+    x_names: Sequence[str] = ()  # if given, x counts these from 0
+    y_range: tuple[float, float] | None = None
+    wide: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first column names the row, and the others hold figures."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    chosen: int | None = None  # the row to point out
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    text: str = ""
+    tables: Sequence[Table] = ()
+    charts: Sequence[Chart] = ()
+    code: str = ""
+
+
+class Tile(NamedTuple):
+    label: str
+    value: str
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Page:
+    kind: str
+    site_name: str
+    scope: str  # the data that it rests on
+    answer: str
+    tiles: Sequence[Tile]
+    sections: Sequence[Section]
+    cautions: Sequence[str] = ()
+    notes: Sequence[str] = ()
