@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from config.section import Positive, Section
+from config.section import Number, Positive, Section
 
 StrategyName = Literal["cycle", "cycle-strict", "hourly", "mpc", "fuzzy"]
 
@@ -14,4 +14,10 @@ class Planning(Section):
     horizon_hours: Positive = Field(6, le=48, description="How far ahead the schedule reaches.")
     max_step_mw: Positive | None = Field(
         None, description="Largest step between the levels of two periods."
+    )
+    miss_cost_per_mwh: Positive = Field(
+        1000, description="Cost of a MWh that misses the schedule or is curtailed, in any currency."
+    )
+    wear_cost_per_mwh: Number = Field(
+        100, ge=0, description="Cost of the wear from a MWh drawn from the BESS, in that currency."
     )
