@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from config.devices import Device
 from config.fuzzy import Fuzzy
 from config.grid_code import GridCode, Ramp
 from config.mpc import Mpc, default_ramp
@@ -28,6 +29,7 @@ class Site(Section):
     control: Control = Field(default={}, validate_default=True)
     http: Http = Field(default_factory=Http)
     links: dict[str, Link] = Field(default_factory=dict)
+    devices: dict[str, Device] = Field(default_factory=dict)
     points: dict[str, Point] = Field(default_factory=dict)
 
     @property

@@ -1,0 +1,98 @@
+"""The points that a site can have, and where its file maps them."""
+
+import math
+from enum import Enum
+from typing import NamedTuple
+
+from config.devices import Device, Setting
+from config.plant import Storage
+from config.site import Site
+from config.wiring import Point, RegisterPoint
+
+
+class Quantity(Enum):
+    POWER = "a power"
+    FRACTION = "a fraction"
+    STATE = "a state"
+    COUNT = "a counter"
+    MESSAGE = "a JSON message"
+
+
+class PointKind(NamedTuple):
+    quantity: Quantity
+    low: float = -math.inf  # the range that the plant's ratings give it
+    high: float = math.inf
+    is_output: bool = False
+
+
+def point_kinds(site: Site) -> dict[str, PointKind]:
+    """Every point that this site may map."""
+    stores = [store for store in (site.bess, site.vrb) if store]
+    least_mw = -sum(store.max_charge_mw for store in stores)
+    most_mw = site.rated_mw + sum(store.max_discharge_mw for store in stores)
+    has_load = "load.power" in site.points or "load" in site.devices
+    kinds = {
+        "wind.power": PointKind(Quantity.POWER, 0, site.rated_mw),
+        "wind.available": PointKind(Quantity.POWER, 0, site.rated_mw),
+        "wind.limit": PointKind(Quantity.POWER, 0, site.rated_mw, is_output=True),
+        "wind.forecast": PointKind(Quantity.MESSAGE),
+        "meter.power": PointKind(Quantity.POWER, least_mw - has_load * 2 * most_mw, most_mw),
+        # A load has no rating in the site file, so it gets a wide range.
+        "load.power": PointKind(Quantity.POWER, 0, 2 * most_mw),
+        "grid.export_limit": PointKind(Quantity.POWER, 0, most_mw),
+        "grid.reserve": PointKind(Quantity.FRACTION, 0, 1),
+        "grid.release": PointKind(Quantity.STATE),
+        "grid.order": PointKind(Quantity.MESSAGE),
+    }
+    for name in site.battery_names:
+        is_vrb = site.vrb and name == "vrb"
+        store = site.vrb if site.vrb and is_vrb else site.bess
+        kinds |= _battery_kinds(name, store, 1 if is_vrb else site.bess.strings)
+    return kinds
+
+
+def _battery_kinds(name: str, store: Storage, strings: int) -> dict[str, PointKind]:
+    charge_mw, discharge_mw = store.max_charge_mw / strings, store.max_discharge_mw / strings
+    return {
+        f"{name}.soc": PointKind(Quantity.FRACTION, 0, 1),
+        f"{name}.power": PointKind(Quantity.POWER, -charge_mw, discharge_mw),
+        f"{name}.status": PointKind(Quantity.STATE),
+        f"{name}.alarm": PointKind(Quantity.STATE),
+        f"{name}.max_charge": PointKind(Quantity.POWER, 0, charge_mw),
+        f"{name}.max_discharge": PointKind(Quantity.POWER, 0, discharge_mw),
+        f"{name}.setpoint": PointKind(Quantity.POWER, -charge_mw, discharge_mw, is_output=True),
+        f"{name}.heartbeat": PointKind(Quantity.COUNT, is_output=True),
+    }
+
+
+def mapped_points(site: Site) -> dict[str, Point]:
+    """The points of each device's profile, then those of `[points]`, which replace them."""
+    from_profiles: dict[str, Point] = {
+        f"{name}.{last}": RegisterPoint(link=device.link, **register.model_dump(exclude_unset=True))
+        for name, device in site.devices.items()
+        if not device.is_sunspec
+        for last, register in device.load_profile().points.items()
+    }
+    return from_profiles | site.points
+
+
+def device_settings(site: Site) -> dict[str, dict[str, Setting]]:
+    """The named settings of each device that has a profile file."""
+    return {
+        name: device.load_profile().settings
+        for name, device in site.devices.items()
+        if not device.is_sunspec
+    }
+
+
+def sunspec_devices(site: Site) -> dict[str, Device]:
+    return {name: device for name, device in site.devices.items() if device.is_sunspec}
+
+
+def sunspec_points(site: Site) -> list[str]:
+    """The points that every SunSpec device of its kind gives. Discovery may find more."""
+    return [
+        f"{name}.{last}"
+        for name in sunspec_devices(site)
+        for last in (("soc", "power", "setpoint") if name in site.battery_names else ("power",))
+    ]
