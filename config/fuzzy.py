@@ -1,7 +1,44 @@
 """Settings of the `fuzzy` strategy."""
 
-from config.section import Section
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from config.section import Number, Section, Whole
+
+Action = Literal["charge", "half-charge", "idle", "half-discharge", "discharge"]
+Row = Annotated[tuple[Action, ...], Field(min_length=5, max_length=5)]
+
+
+class RuleTable(Section):
+    very_high: Row = Field(description="Five actions at very high residual load, empty to full.")
+    high: Row = Field(description="Five actions at high residual load, empty to full.")
+    medium: Row = Field(description="Five actions at medium residual load, empty to full.")
+    low: Row = Field(description="Five actions at low residual load, empty to full.")
+    very_low: Row = Field(description="Five actions at very low residual load, empty to full.")
 
 
 class Fuzzy(Section):
-    pass
+    rules: Whole = Field(
+        2, ge=1, le=2, description="The published table: 1 ignores SOC, and 2 weighs it."
+    )
+    table: RuleTable | None = Field(None, description="Your own rules, in place of `rules`.")
+    residual_range_mw: tuple[Number, Number] | None = Field(
+        None,
+        description="Lowest and highest load minus wind; by default from minus rated output "
+        "up to zero, or up to rated output where there is a load.",
+    )
+    step_seconds: Number = Field(60, ge=1, le=900, description="Time between targets.")
+
+    @field_validator("residual_range_mw")
+    @classmethod
+    def _rises(cls, bounds: tuple[float, float] | None) -> tuple[float, float] | None:
+        if bounds and bounds[0] >= bounds[1]:
+            raise ValueError("write the range as [low, high], with low under high")
+        return bounds
+
+    @model_validator(mode="after")
+    def _has_one_table(self) -> Self:
+        if self.table and self.rules != type(self).model_fields["rules"].default:
+            raise ValueError("table replaces rules; leave one of them out")
+        return self

@@ -1,0 +1,201 @@
+"""`mpc`: the least squared storage power that keeps the ramp limits (Savkin et al.)."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+from typing import Generic, NamedTuple, TypeVar
+
+import cvxpy as cp
+import numpy as np
+
+from config.grid_code import Ramp
+from config.site import Site
+from planner.battery import Battery
+from planner.forecast import STEP_S, Forecast
+from planner.quadratic import Programme
+from planner.ramps import SLACK_S
+from planner.schedule import Target
+from planner.series import Floats
+from planner.strategy import Moment
+
+# A MW that the BESS cannot give or take costs this many times a MW that it can.
+BEYOND_WEIGHT = 30.0
+# A share of full power. A move this small is the solver's tolerance, and no reason to switch.
+NEGLIGIBLE = 2e-3
+# The horizon has at least this many steps, however long they are.
+LEAST_STEPS = 3
+
+Steps = TypeVar("Steps")
+One = TypeVar("One")
+
+
+class Inputs(NamedTuple, Generic[Steps, One]):
+    """What changes between solves. Power is in MW and energy in MWh, from what is stored now."""
+
+    least_storage: Steps  # export's bounds, less the wind
+    most_storage: Steps
+    wind_change: Steps  # from now
+    most_charge: One
+    most_discharge: One
+    rated_discharge: One
+    floor: One
+    ceiling: One
+    band_low: One
+    band_high: One
+
+
+class Mpc:
+    def __init__(self, site: Site) -> None:
+        self.step_s = site.mpc.step_seconds
+        self.horizon_s = site.mpc.horizon_minutes * 60
+        self._site = site
+        self._ramps = site.ramps
+        self._bess = Battery.lead_acid(site.bess)
+        # The solver works in shares of this, so that a plant of any size is the same problem.
+        self._unit_mw = max(site.bess.max_charge_mw, site.bess.max_discharge_mw)
+        self._prepare(self.step_s)
+
+    def target(self, moment: Moment) -> Target:
+        if not moment.plant.bess_share:
+            return Target(0.0)
+        if moment.seconds != self._lengths_s[0]:
+            self._prepare(moment.seconds)
+        inputs = self._inputs(moment)
+        shares = self._programme.solve(np.hstack(inputs) / self._unit_mw)
+        least_mw, most_mw = inputs.least_storage[0], inputs.most_storage[0]
+        storage_mw = min(max(shares[0] * self._unit_mw, least_mw), most_mw)
+        # The law makes a move that the grid code forces, and only for as long as the gust lasts.
+        # As a target, it would hold for the whole step.
+        forced_mw = min(max(0.0, least_mw), most_mw)
+        is_forced = abs(storage_mw - forced_mw) < NEGLIGIBLE * self._unit_mw
+        return Target(0.0 if is_forced else float(storage_mw))
+
+    def _prepare(self, first_s: float) -> None:
+        """The first step is as long as the target holds. The rest are no finer than a forecast."""
+        later_s = max(first_s, STEP_S)
+        count = max(round(self.horizon_s / later_s), LEAST_STEPS)
+        self._lengths_s = np.array([first_s] + [later_s] * (count - 1))
+        self._edges_s = np.append(0.0, self._lengths_s.cumsum())
+        self._programme = _programme(self._site, self._bess, self._edges_s, self._unit_mw)
+
+    def _inputs(self, moment: Moment) -> Inputs[Floats, float]:
+        bess, plant = self._bess, moment.plant
+        wind_mw = np.full(len(self._lengths_s), moment.wind_mw)
+        if moment.forecast:
+            wind_mw[1:] = _wind_ahead_mw(moment, moment.forecast, self._edges_s)
+        least_mw, most_mw = self._export_bounds_mw(moment, wind_mw)
+
+        share = plant.bess_share
+        reserve_mw = plant.reserve_fraction * max(moment.wind_mw, 0.0)
+        floor_soc = self._floor_soc(reserve_mw / share)
+        mid_soc = (floor_soc + bess.max_soc) / 2
+        free_soc = self._site.mpc.free_soc_fraction * (bess.max_soc - mid_soc)
+
+        def to_mwh(soc: float) -> float:
+            return (soc - plant.bess_soc) * bess.energy_mwh * share
+
+        # Standing still is always allowed, even from an SOC out of range.
+        return Inputs(
+            least_storage=least_mw - wind_mw,
+            most_storage=most_mw - wind_mw,
+            wind_change=wind_mw - moment.wind_mw,
+            most_charge=bess.max_charge_mw * share,
+            most_discharge=max(bess.max_discharge_mw * share - reserve_mw, 0.0),
+            rated_discharge=bess.floor_mw[0] * share,
+            floor=min(to_mwh(floor_soc), 0.0),
+            ceiling=max(to_mwh(bess.max_soc), 0.0),
+            band_low=to_mwh(mid_soc - free_soc),
+            band_high=to_mwh(mid_soc + free_soc),
+        )
+
+    def _export_bounds_mw(self, moment: Moment, wind_mw: Floats) -> tuple[Floats, Floats]:
+        """What the cap and past exports leave for each step."""
+        least_mw, most_mw = np.transpose(
+            [
+                moment.exports.bounds(self._ramps, moment.elapsed_s + start_s, moment.seconds)
+                for start_s in self._edges_s[:-1].tolist()
+            ]
+        )
+        top_mw = min(moment.plant.export_limit_mw, max(self._site.rated_mw, moment.wind_mw))
+        most_mw = np.minimum(most_mw, top_mw)
+        # A farm at rest draws a little, which is not for storage to cover.
+        least_mw = np.maximum(least_mw, min(wind_mw.min(), 0.0))
+        # After a breach the bounds can cross. The upper one wins, as it does in the law.
+        return np.minimum(least_mw, most_mw[0]), most_mw
+
+    def _floor_soc(self, reserve_mw: float) -> float:
+        """The SOC from which the whole BESS could just give this for the reserve's hold time."""
+        bess, hours = self._bess, self._site.grid_code.reserve_hold_minutes / 60
+        needed_soc = float(bess.floor_at(reserve_mw)) - bess.soc_after(0.0, reserve_mw, hours)
+        return min(needed_soc, bess.max_soc)
+
+
+def _wind_ahead_mw(moment: Moment, forecast: Forecast, edges_s: Floats) -> Floats:
+    """The mean wind in each step but the first.
+
+    The forecast has not seen the present reading, so it gives only the change from now.
+    """
+    count = math.ceil((moment.time_s + edges_s[-1] - forecast.start_s) / STEP_S)
+    power_mw = forecast.between(forecast.start_s, forecast.start_s + count * STEP_S)
+    knots_s = forecast.start_s - moment.time_s + STEP_S * np.arange(count + 1)
+    energy = np.interp(edges_s, knots_s, np.append(0.0, power_mw.cumsum() * STEP_S))
+    means_mw = np.diff(energy) / np.diff(edges_s)
+    return np.asarray(np.maximum(means_mw[1:] - means_mw[0] + moment.wind_mw, 0.0))
+
+
+def _programme(site: Site, battery: Battery, edges_s: Floats, unit_mw: float) -> Programme:
+    hours, recovery_hours = np.diff(edges_s) / 3600, site.mpc.recovery_hours
+    count = len(hours)
+    given = Inputs._make(
+        [cp.Parameter(count) for _ in range(3)] + [cp.Parameter() for _ in range(7)]
+    )
+    storage = cp.Variable(count)  # export less wind
+    beyond = cp.Variable(count)  # the part of it that the BESS cannot do: its bounds are soft
+    astray = cp.Variable(count)  # stored energy outside the free band
+    bess = storage - beyond
+    stored = -np.tril(np.ones((count, count))) * hours @ bess  # at each step's end
+    export = storage + given.wind_change
+
+    constraints = [
+        storage >= given.least_storage,
+        storage <= given.most_storage,
+        bess >= -given.most_charge,
+        bess <= given.most_discharge,
+        stored <= given.ceiling,
+        stored >= given.floor,
+        stored >= given.floor + _floor_rise_hours(battery) * (bess - given.rated_discharge),
+        stored - astray >= given.band_low,
+        stored - astray <= given.band_high,
+    ]
+    changes, limits_mw = zip(*_ramp_rows(site.ramps, edges_s[:-1]), strict=True)
+    constraints.append(np.array(changes) @ export <= np.array(limits_mw) / unit_mw)
+
+    # These weights give the pull its time constant. The last stands for all time after the horizon.
+    pull = hours / recovery_hours**2
+    pull[-1] += 1 / recovery_hours
+    cost = hours @ (storage**2 + BEYOND_WEIGHT * beyond**2) + pull @ astray**2
+    return Programme(cp.Problem(cp.Minimize(cost / hours[-1]), constraints), given, storage)
+
+
+def _floor_rise_hours(battery: Battery) -> float:
+    """MWh by which the floor rises for each MW above rated power, as a straight line."""
+    above_mw = battery.floor_mw[-1] - battery.floor_mw[0]
+    rise_mwh = (battery.floor_soc[-1] - battery.floor_soc[0]) * battery.energy_mwh
+    return rise_mwh / above_mw if above_mw else 0.0
+
+
+def _ramp_rows(ramps: Sequence[Ramp], starts_s: Floats) -> Iterator[tuple[Floats, float]]:
+    """Each difference of two steps' exports that a ramp limits, and the tightest limit on it."""
+    steps = np.eye(len(starts_s))
+    for early, late in combinations(range(len(starts_s)), 2):
+        apart_s = starts_s[late] - starts_s[early]
+        rise_mw = fall_mw = math.inf
+        for ramp in ramps:
+            window_s = ramp.window_minutes * 60
+            if late == early + 1 or apart_s <= window_s + SLACK_S:
+                windows = max(1.0, apart_s / window_s)
+                rise_mw = min(rise_mw, (ramp.up_mw or math.inf) * windows)
+                fall_mw = min(fall_mw, (ramp.down_mw or math.inf) * windows)
+        for sign, limit_mw in ((1, rise_mw), (-1, fall_mw)):
+            if limit_mw < math.inf:
+                yield sign * (steps[late] - steps[early]), limit_mw
