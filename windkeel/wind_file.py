@@ -3,7 +3,8 @@
 import functools
 import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -111,7 +112,24 @@ def read_measured(path: Path, file_options: FormatOptions) -> "WindRecord":
         for name, value in typed.items()
         if value is not None
     }
-    return read_wind(path, ReadOptions(**given))
+    with share_bar(f"Reading {path.name}") as progress:
+        return read_wind(path, ReadOptions(**given), progress)
+
+
+@contextmanager
+def share_bar(description: str) -> Iterator[Callable[[float], None]]:
+    """A progress bar that is told the share done, from 0 to 1."""
+    from windkeel.progress import progress_bar
+
+    shown = 0
+    with progress_bar(description, total=1000) as advance:
+
+        def show(share: float) -> None:
+            nonlocal shown
+            advance(round(share * 1000) - shown)
+            shown = round(share * 1000)
+
+        yield show
 
 
 def print_notes(path: Path, record: "WindRecord") -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from config.errors import InputError
 from planner.series import Floats
+from studies.importing.phrases import counted
 from studies.importing.record import WindRecord
 
 LONGEST_FILLED_GAP_S = 3600
@@ -73,9 +74,8 @@ def _gap_notes(record: WindRecord, filled_mw: Floats) -> list[str]:
     ):
         if rows.any():
             gaps = int(rows[0]) + np.count_nonzero(rows[1:] & ~rows[:-1])
-            notes.append(
-                f"{what.format(f'{gaps:,} gaps')}: {rows.sum():,} steps, {rows.mean():.2%} of all."
-            )
+            extent = f"{counted(rows.sum(), 'step')}, {100 * rows.mean():.2g} % of all"
+            notes.append(f"{what.format(counted(gaps, 'gap'))}: {extent}.")
     return notes
 
 

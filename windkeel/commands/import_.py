@@ -1,11 +1,18 @@
 """`windkeel import`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from windkeel.wind_file import FormatOptions, print_notes, read_measured, takes_file_options
+from windkeel.wind_file import (
+    FormatOptions,
+    print_notes,
+    read_measured,
+    share_bar,
+    takes_file_options,
+)
 
 
 @takes_file_options
@@ -15,11 +22,14 @@ def import_(
     file_options: FormatOptions,
 ) -> None:
     """Print what a file measured as timestamp,power_mw in UTC."""
-    import numpy as np
+    from studies.importing.writer import write_csv
 
     record = read_measured(file, file_options)
     print_notes(file, record)
-    print("timestamp,power_mw")
-    for time, power_mw in zip(record.times_s.astype("datetime64[s]"), record.power_mw, strict=True):
-        if not np.isnan(power_mw):
-            print(f"{time}Z,{power_mw:.6f}")
+    if sys.stdout.isatty():
+        write_csv(record, sys.stdout)
+        return
+    # Taken first, because a bar on a terminal diverts sys.stdout to itself.
+    out = sys.stdout
+    with share_bar("Writing") as progress:
+        write_csv(record, out, progress)

@@ -1,0 +1,67 @@
+"""Whether 01/02/2024 is in February or in January, decided once for the whole file."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from config.errors import InputError
+from studies.importing.options import DateOrder
+from studies.importing.phrases import DAY_MS
+from studies.importing.readings import Readings
+from studies.importing.shapes import Flags, Ints
+from studies.importing.stamps import days_since_1970
+
+_ORDERS: dict[DateOrder, str] = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+def settle_dates(
+    readings: Readings, given: DateOrder | None, dotted: bool, notes: list[str]
+) -> None:
+    """Add each open date to its time of day. `dotted` dates are written like 01.02.2024."""
+    rows = readings.open_date > 0
+    if not rows.any():
+        return
+    dates = np.unique(readings.open_date[rows])
+    order = given or _choose(readings, dates, rows, dotted)
+    days, exists = _read(dates, order)
+    if not exists.all():
+        raise InputError(
+            f"{_place(readings, dates[~exists])} does not exist when read {_ORDERS[order]}, "
+            f"as {'--date-order says' if given else 'most others are'}: mend it, or give "
+            "another --date-order"
+        )
+    readings.wall_ms[rows] += (days * DAY_MS)[np.searchsorted(dates, readings.open_date[rows])]
+    if given is None:
+        notes.append(f"Read dates {_ORDERS[order]} (if not: --date-order).")
+
+
+def _read(dates: NDArray[np.int32], order: DateOrder) -> tuple[Ints, Flags]:
+    wide = dates.astype(np.int64)
+    parts = dict(zip(order, (wide // 10**6, wide // 10**4 % 100, wide % 10**4), strict=True))
+    return days_since_1970(parts["y"], parts["m"], parts["d"])
+
+
+def _choose(readings: Readings, dates: NDArray[np.int32], rows: Flags, dotted: bool) -> DateOrder:
+    existing = {order: int(_read(dates, order)[1].sum()) for order in _ORDERS}
+    orders = [order for order in _ORDERS if existing[order] == max(existing.values())]
+    if existing[orders[0]] < len(dates):
+        return orders[0]
+    if np.ptp(readings.wall_ms[rows]) >= DAY_MS / 2:
+        # Rows that run round the clock go on into the next day, not into the next month.
+        runs = {o: np.count_nonzero(np.diff(np.sort(_read(dates, o)[0])) == 1) for o in orders}
+        orders = [order for order in orders if runs[order] == max(runs.values())]
+    if "dmy" not in orders or "mdy" not in orders or dotted:
+        return orders[0]
+    differing = dates[_read(dates, "dmy")[0] != _read(dates, "mdy")[0]]
+    if len(differing):
+        raise InputError(
+            f"{_place(readings, differing)} may be day first or month first, and no other date "
+            "settles it: give --date-order dmy or --date-order mdy"
+        )
+    return "dmy"
+
+
+def _place(readings: Readings, dates: NDArray[np.int32]) -> str:
+    row = np.isin(readings.open_date, dates).argmax()
+    date = readings.open_date[row]
+    written = f"{date // 10**6:02}/{date // 10**4 % 100:02}/{date % 10**4:02}"
+    return f"line {readings.lines[row]}: the date {written}"

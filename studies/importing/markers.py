@@ -1,0 +1,46 @@
+"""Values that stand for no reading."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from planner.series import Floats
+from studies.importing import words
+
+_TEXT = re.compile(
+    r"[-–—ー―.*?/x ]*|[-+]?(nan|inf|infinity)|n[./ ]?[aedv]\.?|k\.? ?a\.?|null|none|nil|\\n|<na>"  # noqa: RUF001
+    r"|#[a-z/0 ]*[!?]?|#+|missing|no ?data|not available|bad( input)?|invalid|err(or)?|offline"
+    r"|comm fail|i/o timeout|欠測"
+)
+_NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 999.25)
+_LARGE = (9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 9999999, 99999999, 999999999)
+_REGISTER_ENDS = (-(2**15), 2**15 - 1, 2**16 - 1, -(2**31), 2**31 - 1, 2**32 - 1)
+_SUSPECTS = np.array([*_LARGE, *_REGISTER_ENDS, *(-each for each in _NINES + _LARGE)])
+_BEYOND_ANY_READING = 1e15
+_STANDS_APART = 1.5
+
+
+def is_text_marker(text: str) -> bool:
+    return _TEXT.fullmatch(words.plain(text)) is not None
+
+
+def blank_markers(values: Floats, given: Sequence[str]) -> Counter[str]:
+    """Set markers to NaN and count them.
+
+    9999 kW can be a reading, so a suspect is a marker only if it is far from all other values.
+    """
+    marked = (values > _BEYOND_ANY_READING) | (values < -_BEYOND_ANY_READING)
+    for text in given:
+        with suppress(ValueError):  # Text is matched while the cells are read.
+            marked |= values == float(text.replace(",", "."))
+    suspect = np.isin(values, _SUSPECTS)
+    trusted = ~(marked | suspect | np.isnan(values))
+    low = _STANDS_APART * values.min(where=trusted, initial=0)
+    high = _STANDS_APART * values.max(where=trusted, initial=0)
+    marked |= suspect & ((values < low) | (values > high))
+    found, counts = np.unique(values[marked], return_counts=True)
+    values[marked] = np.nan
+    return Counter({f"{value:.10g}": int(n) for value, n in zip(found, counts, strict=True)})

@@ -1,0 +1,157 @@
+"""From the text of numbers to values, with the decimal mark decided once for each column."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from enum import IntEnum
+from functools import lru_cache
+
+import numpy as np
+
+from config.errors import InputError
+from planner.series import Floats
+from studies.importing import words
+from studies.importing.markers import is_text_marker
+from studies.importing.options import DecimalMark, ReadOptions
+from studies.importing.phrases import quoted
+from studies.importing.shapes import Ints, by_shape, shape_of
+
+
+class _Kind(IntEnum):
+    WHOLE = 0
+    POINT = 1
+    COMMA = 2
+    # 1.512 and 1,512: either a fraction or a thousand times as much.
+    OPEN_POINT = 3
+    OPEN_COMMA = 4
+
+
+_GROUPING = " '’\xa0\u202f\u2009"  # noqa: RUF001
+_SHAPES = {
+    _Kind.WHOLE: rf"0+|0{{1,3}}([{_GROUPING}]000)+",
+    _Kind.OPEN_POINT: r"0{1,3}\.000",
+    _Kind.OPEN_COMMA: r"0{1,3},000",
+    _Kind.POINT: rf"(0+|0{{1,3}}([,{_GROUPING}]000?)*[,{_GROUPING}]000)(\.0*)?|\.0+",
+    _Kind.COMMA: rf"(0+|0{{1,3}}([.{_GROUPING}]000)+)(,0*)?|,0+",
+}
+_SIGNED = re.compile(r"[-+−]?(.*?)([eE][-+]?0{1,3})?")  # noqa: RUF001
+_CLEAN = dict.fromkeys(map(ord, _GROUPING)) | {0x2212: "-"}
+_AS_PYTHON = {
+    _Kind.WHOLE: _CLEAN,
+    _Kind.POINT: _CLEAN | {ord(","): None},
+    _Kind.OPEN_POINT: _CLEAN,
+    _Kind.COMMA: _CLEAN | {ord("."): None, ord(","): "."},
+    _Kind.OPEN_COMMA: _CLEAN | {ord(","): "."},
+}
+_PROVES: dict[_Kind, DecimalMark] = {_Kind.POINT: "point", _Kind.COMMA: "comma"}
+_SETTLED = {_Kind.OPEN_POINT: _Kind.POINT, _Kind.OPEN_COMMA: _Kind.COMMA}
+
+
+@lru_cache(maxsize=4096)
+def _kind(shape: str) -> _Kind | None:
+    signed = _SIGNED.fullmatch(shape.strip().removeprefix("'")) if len(shape) < 100 else None
+    for kind, pattern in _SHAPES.items():
+        if signed and re.fullmatch(pattern, signed[1]):
+            return _SETTLED.get(kind, kind) if signed[2] else kind
+    return None
+
+
+def is_number(text: str) -> bool:
+    return _kind(shape_of(text)) is not None
+
+
+def marks_proved(cells: Iterable[str]) -> set[DecimalMark]:
+    """The decimal marks that these cells can only be read with."""
+    marks = set()
+    for text in cells:
+        kind = _kind(shape_of(text))
+        if kind in _SETTLED and text.lstrip("-+ ").startswith("0"):
+            kind = _SETTLED[kind]
+        if kind in _PROVES:
+            marks.add(_PROVES[kind])
+    return marks
+
+
+class NumberColumn:
+    """Gathers one column, a chunk at a time."""
+
+    def __init__(self, name: str, options: ReadOptions) -> None:
+        self.name = name
+        self.text_markers: Counter[str] = Counter()
+        self._given = options.decimal
+        self._missing = {words.plain(each) for each in options.missing}
+        self._values = bytearray()
+        self._kinds = bytearray()
+        self._examples: dict[_Kind, str] = {}
+
+    def add(self, cells: Sequence[str], lines: Ints) -> None:
+        values = np.full(len(cells), np.nan)
+        kinds = np.zeros(len(cells), np.int8)
+        for shape, positions, alike in by_shape(cells):
+            kind = _kind(shape)
+            if kind is None:
+                self._count_markers(alike, lines[positions])
+                continue
+            numbers = np.array("\0".join(alike).translate(_AS_PYTHON[kind]).split("\0"), float)
+            values[positions] = numbers
+            kinds[positions] = kind
+            if kind in _SETTLED:
+                # No thousands mark follows a leading zero.
+                kinds[positions[abs(numbers) < 1]] = _SETTLED[kind]
+        for kind in _Kind:
+            if kind not in self._examples and (found := kinds == kind).any():
+                row = int(found.argmax())
+                self._examples[kind] = self._place(lines[row], cells[row])
+        self._values += values.tobytes()
+        self._kinds += kinds.tobytes()
+
+    def finish(self, nearby: set[DecimalMark], separator: str | None, notes: list[str]) -> Floats:
+        """`nearby` are the marks that other columns prove, for when this one proves none."""
+        values = np.frombuffer(self._values, np.float64)
+        proved = {
+            mark: self._examples[kind] for kind, mark in _PROVES.items() if kind in self._examples
+        }
+        for mark, place in proved.items():
+            if self._given not in (None, mark):
+                raise InputError(f"{place} does not fit --decimal {self._given}: mend one of them")
+        decimal = self._given
+        if doubts := [self._examples[kind] for kind in _SETTLED if kind in self._examples]:
+            decimal = decimal or self._settle(set(proved) or nearby, separator, doubts[0], notes)
+            grouped = _Kind.OPEN_COMMA if decimal == "point" else _Kind.OPEN_POINT
+            rows = np.frombuffer(self._kinds, np.int8) == grouped
+            values[rows] = np.rint(values[rows] * 1000)
+            if rows.any() and self._given is None:
+                notes.append(
+                    f"Read a thousands mark on {self._examples[grouped]} (if not: --decimal)."
+                )
+        if self._given is None and (decimal == "comma" or "comma" in proved):
+            notes.append("Read commas as decimal marks.")
+        return values
+
+    def _settle(
+        self, marks: set[DecimalMark], separator: str | None, doubt: str, notes: list[str]
+    ) -> DecimalMark:
+        if len(marks) == 1:
+            return next(iter(marks))
+        # Semicolons, and numbers kept as text in a sheet, are common where 1.512 means 1512.
+        if marks or separator in (";", None) or _Kind.OPEN_COMMA in self._examples:
+            raise InputError(
+                f"{doubt} may have a decimal mark or a thousands mark, and the other numbers do "
+                "not settle it: give --decimal point or --decimal comma"
+            )
+        if separator != ",":
+            notes.append(f"Took the point as a decimal mark on {doubt} (if not: --decimal comma).")
+        return "point"
+
+    def _count_markers(self, cells: Sequence[str], lines: Ints) -> None:
+        for text, count in Counter(cells).items():
+            if not is_text_marker(text) and words.plain(text) not in self._missing:
+                raise InputError(
+                    f"{self._place(lines[cells.index(text)], text)} is not a number: mend it, "
+                    f"or give --missing {quoted(text)} if it stands for no reading"
+                )
+            if text.strip():
+                self.text_markers[text.strip()] += count
+
+    def _place(self, line: int, text: str) -> str:
+        return f"line {line}: {quoted(text)} in column {quoted(self.name)}"

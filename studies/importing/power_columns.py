@@ -1,0 +1,126 @@
+"""Which columns hold the power, and in what unit."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from config.errors import InputError
+from studies.importing import words
+from studies.importing.header import Header
+from studies.importing.numbers import is_number
+from studies.importing.options import ReadOptions
+from studies.importing.phrases import quoted
+from studies.importing.stamps import is_clock
+from studies.importing.table import Row, cell
+from studies.importing.units import Unit, exact_unit, given_unit, unit_in_name, unit_in_titles
+
+
+@dataclass(frozen=True)
+class PowerColumn:
+    index: int
+    name: str
+    unit: Unit
+
+
+def choose_power_columns(
+    header: Header, rows: list[Row], free: list[int], options: ReadOptions, notes: list[str]
+) -> list[PowerColumn]:
+    """`free` are the columns that hold no time. Several columns are added up."""
+    if sum(map(is_clock, header.names)) >= 12:
+        raise InputError("each row is a day with a column for each time: save one row a step")
+    if options.column:
+        found = [column for text in options.column for column in header.find(text, "--column")]
+        chosen = [column for column in dict.fromkeys(found) if column in free]
+        if not chosen:
+            raise InputError(f"--column names the time: pick from {header.describe(free)}")
+    else:
+        chosen = _guess(header, rows, free)
+    columns = [
+        PowerColumn(index, header.names[index], _unit(header, rows, index, options.unit))
+        for index in chosen
+    ]
+    notes.append(_describe(header, columns, options))
+    return columns
+
+
+def _guess(header: Header, rows: list[Row], free: list[int]) -> list[int]:
+    names = header.names
+    own = [column for column in free if words.plain(names[column]) == "power_mw"]
+    if len(own) == 1:
+        return own
+    numeric = [i for i in free if any(is_number(cell(row, i)) for row in rows)]
+    # A turbine that starts with a long outage has no number in the sample.
+    possible = [
+        i
+        for i in free
+        if (i in numeric or unit_in_name(names[i])) and names[i] not in words.NOT_OUTPUT
+    ]
+    power = [i for i in possible if unit_in_name(names[i])]
+    power = power or [i for i in possible if names[i] in words.POWER]
+    power = power or [i for i in possible if not _is_identifier(names[i])]
+    if len(power) == 1 or (header.row and _are_turbines([names[i] for i in power])):
+        return _with_namesakes(power, names, free)
+    wind = [i for i in power if names[i] in words.WIND]
+    if len(wind) == 1 and any(unit_in_name(names[i]) for i in wind):
+        return wind
+    if not power:
+        raise InputError(
+            f"no column looks like measured power among {header.describe(free)}: "
+            "name it with --column"
+        )
+    raise InputError(
+        f"power may be in {header.describe(power)}: pick one with --column, or repeat --column "
+        "to add several"
+    )
+
+
+def _is_identifier(name: str) -> bool:
+    return name in words.IDENTIFIER or (name in words.TURBINE and not re.search(r"\d", name))
+
+
+def _unnumbered(name: str) -> str:
+    return re.sub(r"\d+", "0", words.plain(name))
+
+
+def _are_turbines(names: Sequence[str]) -> bool:
+    """Names that differ in a number and in nothing else."""
+    return len(set(names)) == len(names) and len(set(map(_unnumbered, names))) == 1
+
+
+def _with_namesakes(chosen: list[int], names: list[str], free: list[int]) -> list[int]:
+    if len(chosen) == 1:
+        return chosen
+    return [i for i in free if _unnumbered(names[i]) == _unnumbered(names[chosen[0]])]
+
+
+def _unit(header: Header, rows: list[Row], column: int, given: str | None) -> Unit:
+    if given is not None:
+        return given_unit(given)
+    name = header.names[column]
+    unit = unit_in_name(name)
+    if unit is None and name not in words.NOT_OUTPUT and not re.search(r"[(\[]", name):
+        beside = {exact_unit(cell(row, column + 1)) for row in rows}
+        unit = (beside.pop() if len(beside) == 1 else None) or unit_in_titles(header.titles)
+    if unit is None:
+        raise InputError(
+            f"column {quoted(name)} names no unit of power: give --unit W, kW or MW, "
+            "or kWh or MWh for energy per step"
+        )
+    return unit
+
+
+def _describe(header: Header, columns: list[PowerColumn], options: ReadOptions) -> str:
+    units = " and ".join(
+        dict.fromkeys(
+            f"{each.unit.name}{' of energy per step' if each.unit.is_energy else ''}"
+            for each in columns
+        )
+    )
+    names = header.describe([each.index for each in columns])
+    action = f"Added up {len(columns)} columns, {names}," if len(columns) > 1 else f"Read {names}"
+    open_to = [
+        flag
+        for flag, value in (("--column", options.column), ("--unit", options.unit))
+        if not value
+    ]
+    return f"{action} as {units}" + (f" (if not: {', '.join(open_to)})." if open_to else ".")

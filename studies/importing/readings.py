@@ -1,0 +1,37 @@
+"""The rows of a file as arrays, in the file's own order and on its own clock."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planner.series import Floats
+from studies.importing.shapes import Ints
+
+Codes = NDArray[np.int16]
+
+
+@dataclass(frozen=True)
+class Label:
+    """A column of names, such as turbines: row `i` has `values[codes[i]]`.
+
+    It `is_chosen` if `--where` names it: the user then means its rows to be added up.
+    """
+
+    name: str
+    values: list[str]
+    codes: Codes
+    is_chosen: bool
+
+
+@dataclass(frozen=True)
+class Readings:
+    """The first three fields are those of `ParsedStamps`. `values` go by column index."""
+
+    wall_ms: Ints
+    open_date: NDArray[np.int32]
+    offset_min: NDArray[np.int16]
+    lines: NDArray[np.int32]
+    zone_names: set[str]
+    values: dict[int, Floats]
+    labels: list[Label]

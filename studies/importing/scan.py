@@ -1,0 +1,150 @@
+"""One pass over the rows of a table, keeping only the columns that matter, as arrays."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import compress
+from operator import itemgetter
+
+import numpy as np
+
+from config.errors import InputError
+from planner.series import Floats
+from studies.importing import words
+from studies.importing.layout import Layout
+from studies.importing.markers import blank_markers
+from studies.importing.numbers import NumberColumn
+from studies.importing.options import ReadOptions
+from studies.importing.other_rows import OtherRows
+from studies.importing.phrases import listed, quoted
+from studies.importing.readings import Label, Readings
+from studies.importing.row_filter import RowFilter
+from studies.importing.shapes import Ints
+from studies.importing.table import Chunk, Progress, Row, Table
+
+_MOST_LABEL_VALUES = 5000
+
+
+def scan(
+    table: Table, layout: Layout, options: ReadOptions, notes: list[str], progress: Progress | None
+) -> Readings:
+    row_filter = RowFilter(layout.header, options.where)
+    scanner = _Scanner(layout, options, list(row_filter.wanted))
+    skip = layout.header.body_start
+    for chunk in table.chunks:
+        body = row_filter.apply(Chunk(chunk.rows[skip:], chunk.lines[skip:], chunk.share_read))
+        skip = 0
+        if body.rows:
+            scanner.add(body.rows, body.lines)
+        if progress:
+            progress(chunk.share_read)
+    row_filter.refuse_unmatched()
+    return scanner.finish(table.separator, notes)
+
+
+def _column(rows: list[Row], index: int) -> list[str]:
+    try:
+        return list(map(itemgetter(index), rows))
+    except IndexError:
+        return [row[index] if index < len(row) else "" for row in rows]
+
+
+class _LabelColumn:
+    def __init__(self) -> None:
+        self.values: list[str] = []
+        self.codes = bytearray()
+        self._code_of_name: dict[str, int] = {}
+
+    def add(self, cells: Sequence[str]) -> None:
+        code_of = {}
+        for text in dict.fromkeys(cells):
+            code_of[text] = self._code_of_name.setdefault(words.plain(text), len(self.values))
+            if code_of[text] == len(self.values):
+                self.values.append(text.strip())
+        self.codes += np.fromiter(map(code_of.__getitem__, cells), np.int16).tobytes()
+
+
+class _Scanner:
+    """Arrays grow in bytearrays, which saves the copy that joining chunks would take."""
+
+    def __init__(self, layout: Layout, options: ReadOptions, chosen: list[int]) -> None:
+        self._layout = layout
+        self._missing = options.missing
+        self._other_rows = OtherRows(layout)
+        numeric = [*(column.index for column in layout.power), *layout.extras.values()]
+        self._numbers = {i: NumberColumn(layout.header.names[i], options) for i in numeric}
+        self._chosen = chosen
+        self._labels = {index: _LabelColumn() for index in chosen + layout.labels}
+        self._wall_ms, self._open_date = bytearray(), bytearray()
+        self._offset_min, self._lines = bytearray(), bytearray()
+        self._zone_names: set[str] = set()
+
+    def add(self, rows: list[Row], lines: Ints) -> None:
+        time = self._layout.time
+        texts = time.texts([_column(rows, index) for index in time.columns])
+        stamps = time.parse(texts)
+        dated = stamps.readable
+        if not dated.all():
+            for position in np.flatnonzero(~dated).tolist():
+                self._other_rows.add(rows[position], lines[position], texts[position])
+            rows, lines = list(compress(rows, dated)), lines[dated]
+        if not rows:
+            return
+        self._other_rows.check_data_at(lines[-1])
+        self._refuse_extra_cells(rows, lines)
+        self._wall_ms += stamps.wall_ms[dated].tobytes()
+        self._open_date += stamps.open_date[dated].tobytes()
+        self._offset_min += stamps.offset_min[dated].tobytes()
+        self._lines += lines.astype(np.int32).tobytes()
+        self._zone_names |= stamps.zone_names
+        for index, numbers in self._numbers.items():
+            numbers.add(_column(rows, index), lines)
+        for index, label in list(self._labels.items()):
+            label.add(_column(rows, index))
+            if len(label.values) > _MOST_LABEL_VALUES:
+                del self._labels[index]
+
+    def finish(self, separator: str | None, notes: list[str]) -> Readings:
+        if not self._lines:
+            raise InputError("no row has a readable stamp: write stamps like 2024-01-31 13:00")
+        self._other_rows.report(notes)
+        names = self._layout.header.names
+        return Readings(
+            np.frombuffer(self._wall_ms, np.int64),
+            np.frombuffer(self._open_date, np.int32),
+            np.frombuffer(self._offset_min, np.int16),
+            np.frombuffer(self._lines, np.int32),
+            self._zone_names,
+            self._values(separator, notes),
+            [
+                Label(
+                    names[index],
+                    label.values,
+                    np.frombuffer(label.codes, np.int16),
+                    index in self._chosen,
+                )
+                for index, label in self._labels.items()
+            ],
+        )
+
+    def _values(self, separator: str | None, notes: list[str]) -> dict[int, Floats]:
+        values = {}
+        markers: Counter[str] = Counter()
+        for index, column in self._numbers.items():
+            values[index] = column.finish(self._layout.decimal_marks, separator, notes)
+            markers += column.text_markers + blank_markers(values[index], self._missing)
+        if markers:
+            found = listed(f"{quoted(text)} ({count:,})" for text, count in markers.most_common())
+            notes.append(f"Took these as no reading: {found}.")
+        return values
+
+    def _refuse_extra_cells(self, rows: list[Row], lines: Ints) -> None:
+        """A decimal comma in a comma-separated file splits a number in two."""
+        width = len(self._layout.header.names)
+        if max(map(len, rows)) <= width:
+            return
+        for row, line in zip(rows, lines, strict=True):
+            if any(map(str.strip, row[width:])):
+                raise InputError(
+                    f"line {line} has {len(row)} cells, but there are {width} columns: "
+                    "put quotes round any cell that holds the separator, or name every column"
+                )

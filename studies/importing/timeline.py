@@ -1,0 +1,154 @@
+"""The time of each row in UTC."""
+
+from dataclasses import replace
+from datetime import UTC, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from config.errors import InputError
+from studies.importing import words
+from studies.importing.clock_changes import LocalRows, Placed, clock_changes, place
+from studies.importing.layout import Layout
+from studies.importing.options import Stamps
+from studies.importing.phrases import DAY_MS, HOUR_MS, MINUTE_MS, moment, quoted
+from studies.importing.readings import Codes, Readings
+from studies.importing.shapes import Ints
+from studies.importing.stamps import NO_OFFSET
+from studies.importing.turbines import distinct
+from studies.importing.zones import stated_zone
+
+# One zone for each common hour and date of changing the clock.
+_SUMMER_TIME_ZONES = (
+    "Europe/Berlin",
+    "Europe/London",
+    "Europe/Helsinki",
+    "America/Chicago",
+    "Australia/Sydney",
+    "Pacific/Auckland",
+)
+
+
+def choose_stamps(layout: Layout, given: Stamps | None, notes: list[str]) -> Stamps:
+    """Whether a stamp is the start or the end of its step."""
+    form = layout.stamp_form
+    if layout.time.dash_is_range or (form and form["until"]):
+        if given == "end":
+            raise InputError("the stamps are ranges, which give their own start: omit --stamps")
+        return "start"
+    if given:
+        return given
+    name = layout.time_name
+    if name in words.END and name not in words.START:
+        notes.append(f"Took each stamp as the end of its step, as {quoted(name)} says (--stamps).")
+        return "end"
+    if layout.time.counts_hours_to_24:
+        notes.append("Took hours 1 to 24 as the ends of their steps (if not: --stamps start).")
+        return "end"
+    notes.append("Took each stamp as the start of its step (if not: --stamps end).")
+    return "start"
+
+
+def refuse_broken_clock(readings: Readings, layout: Layout, turbines: Codes) -> None:
+    clock_ms = readings.wall_ms % DAY_MS
+    low_ms, high_ms = clock_ms.min(), clock_ms.max()
+    if high_ms == 0 and distinct(readings.wall_ms) < len(clock_ms):
+        raise InputError(
+            f"{quoted(layout.time_name)} has dates that repeat, but no time of day: "
+            "name a column of times too with --time-column, or export full stamps"
+        )
+    if low_ms < HOUR_MS or not 12 * HOUR_MS <= high_ms < 13 * HOUR_MS:
+        return
+    if layout.stamp_form and layout.stamp_form["half"]:
+        return
+    twice = distinct(readings.wall_ms, turbines) < 0.6 * len(clock_ms)
+    wraps = (clock_ms[:-1] >= 12 * HOUR_MS) & (clock_ms[1:] < 2 * HOUR_MS)
+    wraps &= (turbines[:-1] == turbines[1:]) & (np.diff(readings.wall_ms) < 0)
+    if low_ms < 2 * HOUR_MS and (twice or wraps.any()):
+        raise InputError(
+            f"{'every time occurs twice, and ' if twice else ''}{quoted(layout.time_name)} runs "
+            "only from 1:00 to 12:59, so it is a 12-hour clock without am or pm: "
+            "export it again with a 24-hour clock"
+        )
+
+
+def to_utc(
+    readings: Readings,
+    layout: Layout,
+    turbines: Codes,
+    zone: tzinfo | None,
+    stamps_end: bool,
+    notes: list[str],
+) -> Ints:
+    """Rows that cannot be placed lose their values."""
+    local = readings.offset_min == NO_OFFSET
+    utc_ms = readings.offset_min.astype(np.int64)
+    utc_ms *= -MINUTE_MS
+    utc_ms += readings.wall_ms
+    if not local.any():
+        if zone not in (None, UTC):
+            notes.append("The stamps give their own offset from UTC, which outranks --timezone.")
+        return utc_ms
+    values = np.nan_to_num(readings.values[layout.power[0].index][local], copy=False, nan=np.inf)
+    rows = LocalRows(readings.wall_ms[local], turbines[local], values)
+    zone = zone or stated_zone(layout, readings.zone_names, notes)
+    if zone is None:
+        if not local.all():
+            raise InputError(
+                f"line {readings.lines[local.argmax()]}: this stamp has no offset from UTC, "
+                "though others have: give its zone with --timezone"
+            )
+        notes.append("Took the stamps as UTC, since they name no zone (if not: --timezone).")
+        _look_for_summer_time(rows, notes)
+        return readings.wall_ms
+    placed = _place_ends(rows, zone) if stamps_end else place(rows, zone)
+    if (impossible := placed.skipped & np.isfinite(values)).any():
+        row = impossible.argmax()
+        raise InputError(
+            f"line {readings.lines[local][row]}: {moment(rows.wall_ms[row], '')} does not exist "
+            f"in {zone}, where the clock skips that hour: if the file keeps one offset all year, "
+            "give that, as in --timezone +01:00"
+        )
+    notes += placed.notes
+    utc_ms[local] = placed.utc_ms
+    unplaced = np.flatnonzero(local)[placed.skipped | placed.doubtful]
+    for column in readings.values.values():
+        column[unplaced] = np.nan
+    return utc_ms
+
+
+def _place_ends(rows: LocalRows, zone: tzinfo) -> Placed:
+    """The step that ends as the clock changes is stamped by the new clock, or by the old."""
+    by_old = place(replace(rows, wall_ms=rows.wall_ms - 1), zone)
+    by_old.utc_ms[:] += 1
+    return min(
+        place(rows, zone), by_old, key=lambda each: (each.skipped.sum(), -distinct(each.utc_ms))
+    )
+
+
+def _look_for_summer_time(rows: LocalRows, notes: list[str]) -> None:
+    """Local time that is read as UTC shows itself at the clock changes."""
+    for name in _SUMMER_TIME_ZONES:
+        for change in clock_changes(ZoneInfo(name), rows.wall_ms):
+            hour_ms = change.until_ms - change.from_ms
+            near = (rows.wall_ms >= change.from_ms - hour_ms) & (
+                rows.wall_ms < change.until_ms + hour_ms
+            )
+            wall_ms = rows.wall_ms[near & (rows.turbines == rows.turbines[0])]
+            inside, outside = wall_ms[change.covers(wall_ms)], wall_ms[~change.covers(wall_ms)]
+            when = f"the hour from {moment(change.from_ms, '')}"
+            if change.shift_ms < 0 and _repeats(inside) and not _repeats(outside):
+                raise InputError(
+                    f"{when} occurs twice, as in local time when summer time ends: "
+                    f"give --timezone, such as {name}"
+                )
+            spans = len(outside) and outside.min() < change.from_ms <= outside.max()
+            if change.shift_ms > 0 and spans and not len(inside):
+                notes.append(
+                    f"Warning: {when} is missing, as in local time when summer time starts. "
+                    f"If this is local time, give --timezone, such as {name}."
+                )
+
+
+def _repeats(wall_ms: Ints) -> bool:
+    return len(wall_ms) > 1 and distinct(wall_ms) <= 0.6 * len(wall_ms)

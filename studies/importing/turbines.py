@@ -1,0 +1,68 @@
+"""Whether the rows belong to several turbines, and which column tells them apart."""
+
+import re
+
+import numpy as np
+
+from config.errors import InputError
+from studies.importing import words
+from studies.importing.phrases import MINUTE_MS, listed, quoted
+from studies.importing.readings import Codes, Label, Readings
+from studies.importing.shapes import Ints
+from studies.importing.units import exact_unit
+
+# With two turbines, half of the rows share a stamp. A status that differs now and then is far less.
+_SHARE_EXPLAINED = 0.35
+
+
+def find_turbines(readings: Readings, notes: list[str]) -> Label | None:
+    labels = [label for label in readings.labels if len(label.values) > 1]
+    for label in labels:
+        if all(map(exact_unit, label.values)):
+            raise InputError(
+                f"the unit changes from row to row in {quoted(label.name)}: keep one with --where"
+            )
+    if not labels:
+        return None
+    stamps = readings.wall_ms - readings.offset_min.astype(np.int64) * MINUTE_MS
+    alone = distinct(stamps)
+    explained = [distinct(stamps, each.codes) - alone for each in labels]
+    fitting = [
+        (label, count)
+        for label, count in zip(labels, explained, strict=True)
+        if count >= _SHARE_EXPLAINED * len(stamps)
+        or (count > 0 and (label.is_chosen or label.name in words.TURBINE))
+    ]
+    if not fitting:
+        return None
+    label = max(fitting, key=lambda each: each[1])[0]
+    values = listed(map(quoted, sorted(label.values)))
+    if not label.is_chosen and not _are_turbines(label):
+        raise InputError(
+            f"stamps repeat for each {quoted(label.name)} ({values}): pick one with "
+            f"--where {quoted(label.name + '=VALUE')}, or add them all with "
+            f"--where {quoted(label.name + '=*')}"
+        )
+    notes.append(
+        f"Added up the {len(label.values)} values of {quoted(label.name)}: {values} "
+        "(for one of them: --where)."
+    )
+    return label
+
+
+def distinct(times_ms: Ints, codes: Codes | None = None) -> int:
+    """How many different times there are, or pairs of a time and a code."""
+    keys = times_ms.copy() if codes is None else times_ms * (int(codes.max()) + 1) + codes
+    keys.sort(kind="stable")
+    return int(np.count_nonzero(keys[1:] != keys[:-1])) + 1
+
+
+def _are_numbered(label: Label) -> bool:
+    return len({re.sub(r"\d+", "0", words.plain(value)) for value in label.values}) == 1
+
+
+def _are_turbines(label: Label) -> bool:
+    """Unlike "forecast" and "actual", or a list of power stations, turbines add up to a farm."""
+    if any(value in words.TOTAL for value in label.values):
+        return False
+    return label.name in words.TURBINE or (_are_numbered(label) and label.name not in words.VERSION)

@@ -1,0 +1,93 @@
+"""What the words in a header mean, in the languages that exports come in."""
+
+import re
+import unicodedata
+
+
+def plain(text: str) -> str:
+    """Without differences of letter case, character width or spacing."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def spaced(text: str) -> str:
+    """Plain, with the words of `ActivePower` and `active_power` set apart."""
+    return plain(re.sub(r"(?<=[a-z]{2})(?=[A-Z]|k[W])|_", " ", text))
+
+
+class Words:
+    """Stems may stand inside a longer word; whole words may not."""
+
+    def __init__(self, stems: str, whole: str = "") -> None:
+        patterns = stems.split() + [rf"(?<![a-z]){word}(?![a-z])" for word in whole.split()]
+        self.pattern = re.compile("|".join(patterns))
+
+    def __contains__(self, text: str) -> bool:
+        return self.pattern.search(spaced(text)) is not None
+
+
+TIME = Words(
+    "time date datum zeit stamp epoch unix period interval fecha heure hour tijd czas "
+    "время дата 日付 日時 時刻 時間 年月日 时间 日期 일시 날짜 시간",
+    "ts mtu utc tid dato data hora ora",
+)
+START = Words("start begin anfang début debut inicio 開始", "from von")
+END = Words("ending 終了", "end ende bis fin to until he")
+BOOKKEEPING = Words("changed updated modified created issued publish exported")
+POWER = Words(
+    "power leistung puissance potencia potência potenza vermogen generat produ output erzeug "
+    "einspeis energ export measured actual мощност выработ 出力 発電 電力 功率 发电 발전 출력",
+    "p effekt moc",
+)
+WIND = Words("wind éolien eolien eólic eolic vind wiatr ветр 風力 风电 풍력")
+NOT_OUTPUT = Words(
+    "speed geschwindigkeit vitesse velocidad m/s direction richtung temperat ° % forecast prognos "
+    "prévision previs predict schedul capacity installed rated nominal availab potential possible "
+    "theoretical curve set.?point limit curtail reactive réactive blind apparent factor minimum "
+    "maximum deviation price demand consum residual solar voltage frequency "
+    "風速 风速 予測 予想 制御 抑制 需要 太陽光",
+    "min(?<!\\d.min)(?<!\\dmin) max std stddev k?var?h? mvar?h? ws load lost loss pv rpm",
+)
+TURBINE = Words(
+    "turb anlage éolienne eolienne aerogen generator machine device asset 号機 風車 风机 호기",
+    "wtg wec wea wt unit",
+)
+IDENTIFIER = Words("number code name", "id no nr")
+VERSION = Words("version revision run scenario member status quality")
+COUNTER = Words("counter cumul accum zähler lifetime register 積算 累計 累计")
+TOTAL = Words(
+    "total gesamt average mittel minimum maximum 合計 平均 合计", "sum summe mean min max"
+)
+LOCAL_TIME = Words("ortszeit lokal", "local locale")
+NAMES_A_ZONE = Words(r"time.?zone zeitzone fuseau times?\s(are|in) stamps\s(are|in)")
+
+YEAR = Words("^(year|yyyy|yr|jahr|année|año|年)$")
+MONTH = Words("^(month|mo|monat|mois|mes|月)$")
+DAY = Words("^(day|dd|tag|jour|día|dia|日)$")
+HOUR = Words("hour stunde heure hora ^時$", "hr hh he ora")
+MINUTE = Words("^(minutes?|min|minuto|分)$")
+SECOND = Words("^(seconds?|sec|sekunde|秒)$")
+
+_MONTHS = (
+    "january januar janvier enero gennaio janeiro januari jänner",
+    "february februar février febrero febbraio fevereiro februari",
+    "march märz mrz mars marzo março maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei maj",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august août agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre diciembre dicembre dezembro",
+)
+
+
+def month_number(name: str) -> int | None:
+    """The month that a name or its abbreviation stands for, if it is only one."""
+    found = [
+        number
+        for number, names in enumerate(_MONTHS, 1)
+        if any(each.startswith(name.lower()) for each in names.split())
+    ]
+    return found[0] if len(found) == 1 else None

@@ -1,0 +1,78 @@
+"""Which time zone a file's clock is in."""
+
+import re
+from datetime import UTC, timedelta, timezone, tzinfo
+from difflib import get_close_matches
+from zoneinfo import ZoneInfo, available_timezones
+
+from config.errors import InputError
+from studies.importing import words
+from studies.importing.layout import Layout
+from studies.importing.phrases import quoted
+
+_OFFSET = r"([-+−]) ?(\d\d?)(?::?([0-5]\d))?"  # noqa: RUF001
+_NAMES = {
+    "cet": "Europe/Brussels",
+    "cest": "Europe/Brussels",
+    "mez": "Europe/Brussels",
+    "eet": "Europe/Athens",
+    "wet": "Europe/Lisbon",
+    "bst": "Europe/London",
+    "jst": "Asia/Tokyo",
+    "aest": "Australia/Brisbane",
+    "utc": "UTC",
+    "gmt": "UTC",
+}
+_REGION = re.compile(r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)/[A-Za-z_/]+")
+_UNCLEAR = words.Words("pacific central eastern mountain", "[ecmp][sdp]t ist")
+
+
+def given_zone(text: str) -> tzinfo:
+    if offset := re.fullmatch(rf"(?:utc|gmt)? ?{_OFFSET}", words.plain(text)):
+        if zone := _fixed(offset):
+            return zone
+    elif words.plain(text) in ("utc", "z"):
+        return UTC
+    known = {name.lower(): name for name in available_timezones()}
+    if name := known.get(text.strip().lower()) or _NAMES.get(words.plain(text)):
+        return ZoneInfo(name)
+    close = [known[each] for each in get_close_matches(text.lower()[:60], known, n=1)]
+    raise InputError(
+        f"--timezone {quoted(text)} is unknown: give a name such as "
+        f"{close[0] if close else 'Europe/Berlin'}, or an offset such as +10:00"
+    )
+
+
+def stated_zone(layout: Layout, in_stamps: set[str], notes: list[str]) -> tzinfo | None:
+    """The zone that the stamps, the name of their column or a title gives."""
+    titles = [title for title in layout.header.titles if title in words.NAMES_A_ZONE]
+    statements = [*sorted(in_stamps), layout.time_name, *titles]
+    for text in statements:
+        if zone := _zone_in(text):
+            notes.append(f"Took the time zone as {zone}, from {quoted(text)} (if not: --timezone).")
+            return zone
+    for text in statements:
+        if text in in_stamps or text in titles or text in words.LOCAL_TIME or text in _UNCLEAR:
+            raise InputError(
+                f"{quoted(text)} does not say clearly which time zone this is: "
+                "give --timezone, such as America/Chicago or +10:00"
+            )
+    return None
+
+
+def _zone_in(text: str) -> tzinfo | None:
+    if (region := _REGION.search(text)) and region[0] in available_timezones():
+        return ZoneInfo(region[0])
+    spaced = words.spaced(text)
+    if offset := re.search(rf"(?:utc|gmt) ?{_OFFSET}", spaced):
+        # "(UTC+01:00) Amsterdam, Berlin" is how Windows names a zone that has summer time.
+        return None if re.match(r"\) \w", spaced[offset.end() :]) else _fixed(offset)
+    present = re.findall(r"[a-z]+", spaced)
+    return next((ZoneInfo(zone) for name, zone in _NAMES.items() if name in present), None)
+
+
+def _fixed(offset: re.Match[str]) -> tzinfo | None:
+    size = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+    if size > timedelta(hours=14):
+        return None
+    return timezone(size if offset[1] == "+" else -size)
