@@ -4,6 +4,7 @@ Values are in MW, as 0..1 or as a plain number, and positive power flows towards
 """
 
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from enum import StrEnum
 from typing import NamedTuple, Protocol
 
@@ -16,6 +17,9 @@ class Clock(Protocol):
         """Seconds since 1970, for trading periods."""
 
     async def sleep(self, seconds: float) -> None: ...
+
+    def hold(self) -> AbstractContextManager[None]:
+        """Keep simulated time still during some work, which must not itself wait on `sleep`."""
 
 
 class Reading(NamedTuple):
