@@ -1,0 +1,1 @@
+"""The simulated SCADA: a plant, its faults, and the ways to reach it."""

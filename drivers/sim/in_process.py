@@ -1,0 +1,106 @@
+"""The plant as a `Field`, with no sockets between it and the daemon."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+
+from config.site import Site
+from controller.ports import Channel, LinkStatus, Message, Reading
+from drivers.sim.faults import Kind
+from drivers.sim.forecasts import ForecastService
+from drivers.sim.plant import Plant, RefusedError
+
+NOT_POLLED = (".setpoint", ".heartbeat", "wind.limit", "wind.forecast", "grid.order")
+
+
+def usual_points(site: Site) -> frozenset[str]:
+    """What a site needs, with the meter and an outside forecast."""
+    quantities = ("soc", "power", "setpoint", "heartbeat")
+    points = {f"{name}.{quantity}" for name in site.battery_names for quantity in quantities}
+    if site.farm.curtailable:
+        points |= {"wind.available", "wind.limit"}
+    return frozenset({*points, "wind.power", "meter.power", "wind.forecast"})
+
+
+class InProcessField:
+    """Each device is a link of its own: `wind`, `meter`, `bess`, `vrb` and so on.
+
+    Of the faults on a link, only `down` and `silent` have a meaning without a wire.
+    """
+
+    def __init__(self, plant: Plant, points: Iterable[str] | None = None, seed: int = 0) -> None:
+        self.points = usual_points(plant.site) if points is None else frozenset(points)
+        self.published: dict[str, bytes] = {}  # the latest payload of each subject
+        self.written: dict[str, float] = {}  # the latest value that each output took
+        self._plant = plant
+        self._inputs = sorted(point for point in self.points if not point.endswith(NOT_POLLED))
+        self._links = sorted({_link(point) for point in self.points})
+        self._forecasts = ForecastService(plant, seed) if "wind.forecast" in self.points else None
+        self._readings: dict[str, Reading] = {}
+        self._receive: Callable[[Message], None] | None = None
+        self._down: set[str] = set()
+        self._reconnects: Counter[str] = Counter()
+
+    async def run(self, receive: Callable[[Message], None]) -> None:
+        self._receive = receive
+        try:
+            self._send_forecast()
+            await asyncio.Event().wait()
+        finally:
+            self._receive = None
+
+    def send(self, channel: Channel, payload: bytes, retained: bool = False) -> None:
+        """Hand the daemon a message, as a broker would."""
+        if self._receive:
+            self._receive(Message(channel, payload, retained))
+
+    async def read(self) -> Mapping[str, Reading]:
+        self._update_links()
+        self._send_forecast()
+        now_s = self._plant.clock.monotonic()
+        for point in self._inputs:
+            if _link(point) not in self._down:
+                value = self._plant.read(point)
+                problem = "not available" if value is None else ""
+                self._readings[point] = Reading(value, now_s, problem)
+        return dict(self._readings)
+
+    async def write(self, values: Mapping[str, float]) -> Mapping[str, str]:
+        self._update_links()
+        failures = {}
+        for point, value in values.items():
+            if _link(point) in self._down:
+                failures[point] = "the link is down"
+                continue
+            try:
+                self._plant.write(point, value)
+                self.written[point] = value
+            except RefusedError as error:
+                failures[point] = str(error)
+        return failures
+
+    def publish(self, subject: str, payload: bytes) -> None:
+        self.published[subject] = payload
+
+    def links(self) -> Mapping[str, LinkStatus]:
+        return {
+            link: LinkStatus(False, self._reconnects[link], "no answer")
+            if link in self._down
+            else LinkStatus(True, self._reconnects[link])
+            for link in self._links
+        }
+
+    def _update_links(self) -> None:
+        self._plant.advance()
+        cuts = (Kind.DOWN, Kind.SILENT)
+        down = {each.link for each in self._plant.faults.active if each.link and each.kind in cuts}
+        self._reconnects.update(self._down - down)
+        self._down = down
+
+    def _send_forecast(self) -> None:
+        if self._receive and self._forecasts and (payload := self._forecasts.due()):
+            self.send(Channel.FORECAST, payload)
+
+
+def _link(point: str) -> str:
+    return point.rpartition(".")[0]
