@@ -1,0 +1,166 @@
+"""The built-in forecaster. It works in shares of rated output, and learns as the wind blows."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from planner.forecast import STEP_S, Forecast
+from planner.forecaster import memory
+from planner.forecaster.leads import LEADS, LONGEST
+from planner.forecaster.learner import Case, Learner, within_rating
+from planner.forecaster.outside import Outside
+from planner.forecaster.recent import Recent
+from planner.series import Floats, Series
+
+# Where the outside forecast ends, its lead over history fades with this time constant, in steps.
+HANDOVER = 36.0
+# While the farm is held back, the last true reading loses its say with this time constant.
+HELD_BACK_S = 7200.0
+# Rows that end this near a step's end, end there.
+SLACK_S = 1e-3
+
+
+class OwnForecaster:
+    def __init__(self, rated_mw: float) -> None:
+        self._rated_mw = rated_mw
+        self._recent, self._outside, self._learner = Recent(), Outside(rated_mw), Learner()
+        self._now_s = -math.inf  # the end of the last row, curtailed or not
+        # The step being filled, the seconds observed in it, and their wind summed.
+        self._step, self._seconds, self._sum = 0, 0.0, 0.0
+        # How long the farm has been held back, and its output. That spoils the step.
+        self._held_s, self._held_at, self._spoiled_step = 0.0, 0.0, -math.inf
+
+    def observe(self, time_s: float, seconds: float, wind_mw: float) -> None:
+        """Learn that the available wind was `wind_mw` from `time_s` for `seconds`."""
+        if not math.isfinite(wind_mw):
+            return
+        wind, end_s = self._share(wind_mw), time_s + seconds
+        if not -1 <= (time_s + SLACK_S) / STEP_S - self._step < 1:
+            self._jump_to(int((time_s + SLACK_S) // STEP_S))
+        self._recent.see(end_s, seconds, wind)
+        self._now_s, self._held_s = end_s, 0.0
+
+        first = self._step
+        while (edge_s := (self._step + 1) * STEP_S) <= end_s + SLACK_S:
+            self._seconds += edge_s - time_s
+            self._sum += (edge_s - time_s) * wind
+            self._close_step()
+            time_s = edge_s
+        self._seconds += end_s - time_s
+        self._sum += (end_s - time_s) * wind
+        # Not at the steps inside a long row, whose wind that row has already given away.
+        if self._step != first:
+            self._add_case()
+
+    def observe_curtailed(self, time_s: float, seconds: float, output_mw: float) -> None:
+        """The wind was at least `output_mw`. That bounds the forecast, and teaches it nothing."""
+        if not math.isfinite(output_mw):
+            return
+        self._now_s, self._held_at = time_s + seconds, self._share(output_mw)
+        self._held_s += seconds
+        # The rest of such a step is its lulls, so its mean would be too low.
+        if (time_s + SLACK_S) // STEP_S == self._step:
+            self._seconds = self._sum = 0.0
+        self._spoiled_step = (self._now_s - SLACK_S) // STEP_S
+
+    def receive(self, outside: Series) -> None:
+        """Take an outside forecast, in `power_mw`. From its start on, it replaces the last one."""
+        self._outside.receive(outside)
+
+    def forecast(self, start_s: float, steps: int) -> Forecast:
+        """Needs one observation first. `start_s` is a multiple of `STEP_S`."""
+        # Leads count from the last row, however long ago that was.
+        first = round(start_s / STEP_S)
+        late = round(min(max((start_s - self._now_s) / STEP_S, 0), LONGEST))
+        leads = np.minimum(np.arange(late, late + steps), LONGEST - 1)
+        wind, history = self._present()
+        roughness, alone = self._recent.roughness(wind), self._learner.alone
+        power = wind + (alone.step_weights @ history)[leads]
+        spread = alone.spread(roughness)[leads]
+        least = self._held_at if self._held_s else 0.0
+
+        if known := self._outside.since(self._last_step(first, late)):
+            present, values = known
+            offset = first - self._last_step(first, late)
+            foreseen = values.take(leads - late + offset, mode="clip") - present
+            guided = self._learner.guided
+            weights = guided.step_weights[leads]
+            features = history + self._outside.features(present - wind)
+            change = weights[:, :-1] @ features + weights[:, -1] * foreseen
+            gain = _faded_into_gaps(wind + change - power)
+            power = power + gain
+            spread = np.where(np.isnan(change), spread, guided.spread(roughness)[leads])
+            power = np.maximum(power, least + np.fmin(foreseen, 0.0))
+        elif least:
+            power = np.maximum(power, least)
+
+        rated_mw = self._rated_mw
+        return Forecast(start_s, within_rating(power) * rated_mw, spread * rated_mw)
+
+    def rmse_by_lead(self) -> dict[float, float]:
+        """Recent error in MW, by lead time in seconds."""
+        return {lead: rmse * self._rated_mw for lead, rmse in self._learner.rmse_by_lead().items()}
+
+    def learned(self) -> dict[str, Any]:
+        """All that it has learned, as JSON."""
+        return memory.dump(self._recent, self._learner)
+
+    def restore(self, learned: dict[str, Any]) -> None:
+        """Take back what `learned` gave. Raises ValueError if it does not fit."""
+        self._recent, self._learner = memory.load(learned)
+
+    def _share(self, power_mw: float) -> float:
+        share = power_mw / self._rated_mw
+        return share if 0.0 <= share <= 1.0 else min(max(share, 0.0), 1.0)
+
+    def _last_step(self, first: int, late: int) -> int:
+        return first if self._now_s > first * STEP_S + SLACK_S else first - late - 1
+
+    def _present(self) -> tuple[float, list[float]]:
+        """The wind now, and the features of its history."""
+        wind = self._recent.latest
+        if not self._held_s:
+            return wind, self._recent.features(wind)
+        # A low forecast gives a low level, which holds the farm back, which hides the wind. To
+        # break that circle, the guess drifts to the middle of what the wind could be.
+        wind, middle = max(wind, self._held_at), (self._held_at + 1) / 2
+        wind = middle + (wind - middle) * math.exp(-self._held_s / HELD_BACK_S)
+        return wind, [max(pull, 0.0) for pull in self._recent.features(wind)]
+
+    def _jump_to(self, step: int) -> None:
+        if step < self._step:
+            self._learner.drop_cases()
+        elif self._close_step() and self._step == step:
+            self._add_case()
+        self._step, self._seconds, self._sum = step, 0.0, 0.0
+
+    def _close_step(self) -> bool:
+        """Learn from the step if enough of it was seen, and say whether that was so."""
+        step = self._step
+        is_known = self._seconds >= STEP_S / 2 and step != self._spoiled_step
+        if is_known:
+            mean = self._sum / self._seconds
+            self._recent.add_step(mean)
+            self._outside.add_step(step, mean)
+            self._learner.add_outcome(step, mean)
+        self._step, self._seconds, self._sum = step + 1, 0.0, 0.0
+        return is_known
+
+    def _add_case(self) -> None:
+        recent, wind, guidance = self._recent, self._recent.latest, None
+        if known := self._outside.since(self._step - 1):
+            present, values = known
+            guidance = self._outside.features(present - wind) + (values[LEADS] - present).tolist()
+        case = Case(wind, recent.roughness(wind), recent.features(wind), guidance)
+        self._learner.add_case(self._step, case)
+
+
+def _faded_into_gaps(gain: Floats) -> Floats:
+    """Each NaN takes the last value before it, faded by the steps since then."""
+    missing = np.isnan(gain)
+    if not missing.any():
+        return gain
+    steps = np.arange(len(gain))
+    last = np.maximum.accumulate(np.where(missing, 0, steps))
+    return np.asarray(np.nan_to_num(gain[last]) * np.exp((last - steps) / HANDOVER))

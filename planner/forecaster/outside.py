@@ -1,0 +1,91 @@
+"""The outside forecast on the forecaster's own steps, and how wrong it has been."""
+
+import math
+
+import numpy as np
+
+from planner.forecast import STEP_S
+from planner.forecaster.leads import LEADS, LONGEST
+from planner.series import Floats, Series
+
+# The steps that are resampled at a time, so that a forecast of any length costs the same.
+WINDOW = 2 * LONGEST
+# Time constants, in steps, of the running means of its error.
+ERRORS = (3.0, 36.0)
+
+# Until it has a record, an outside forecast's changes are believed, and its error fades in
+# about six hours. The columns are `Outside.features`, then the change that it foresees.
+_FADED = -np.expm1(-LEADS / 72)
+PRIOR = np.column_stack([_FADED, *np.zeros((len(ERRORS), len(LEADS))), 0.7 + 0.3 * _FADED])
+
+_RATES = tuple(-math.expm1(-1 / steps) for steps in ERRORS)
+
+
+class Outside:
+    """Works in shares of rated output. A step that the forecast does not cover is NaN."""
+
+    def __init__(self, rated_mw: float) -> None:
+        self._rated_mw = rated_mw
+        self._series: Series | None = None
+        self._first = 0
+        self._window = np.full(WINDOW, np.nan)
+        self._is_resampled = False
+        self._errors: list[float] = []
+
+    def receive(self, series: Series) -> None:
+        self._series, self._is_resampled = series, False
+
+    def since(self, step: int) -> tuple[float, Floats] | None:
+        """Its value in this step, and its values from there on; None if there are none.
+
+        If it begins later, its first value stands in for the present one.
+        """
+        if self._series is None:
+            return None
+        if not self._is_resampled or not 0 <= step - self._first < WINDOW - LONGEST - 1:
+            self._resample(self._series, step)
+        values = self._window[step - self._first :][: LONGEST + 2]
+        present = float(values[0])
+        if math.isnan(present):
+            present = float(values[np.isnan(values).argmin()])
+        return None if math.isnan(present) else (present, values)
+
+    def add_step(self, step: int, wind: float) -> None:
+        known = self.since(step)
+        if known is None:
+            self._errors = []
+            return
+        error = known[0] - wind
+        errors = self._errors or [error] * len(ERRORS)
+        self._errors = [e + (error - e) * r for e, r in zip(errors, _RATES, strict=True)]
+
+    def features(self, error: float) -> list[float]:
+        """Its present error, and how far the running means lie from that."""
+        return [error] + [mean - error for mean in self._errors or [error] * len(ERRORS)]
+
+    def _resample(self, series: Series, step: int) -> None:
+        """The forecast before stays in use until this one starts."""
+        first = step - 1  # a row may still close the step before
+        steps = first + np.arange(WINDOW)
+        window = np.clip(_step_means(series, steps[0] * STEP_S) / self._rated_mw, 0.0, 1.0)
+        before = steps - self._first
+        kept = np.isnan(window) & (steps < series.start_s / STEP_S)
+        kept &= (before >= 0) & (before < WINDOW)
+        window[kept] = self._window[before[kept]]
+        self._first, self._window, self._is_resampled = first, window, True
+
+
+def _step_means(series: Series, start_s: float) -> Floats:
+    """The mean in each step of a window, where at least half of the step is covered."""
+    edges = (start_s - series.start_s + STEP_S * np.arange(WINDOW + 1)) / series.step_s
+    low, high = np.clip([edges[0], edges[-1] + 1], 0, len(series)).astype(int)
+    power_mw = series.power_mw[low:high]
+    known = np.isfinite(power_mw)
+
+    def in_each_step(rows: Floats) -> Floats:
+        running = np.concatenate(([0.0], np.cumsum(rows)))
+        return np.diff(np.interp(edges, np.arange(low, high + 1), running))
+
+    covered = in_each_step(known.astype(float))
+    covered[covered < 0.499 * STEP_S / series.step_s] = np.nan
+    return in_each_step(np.where(known, power_mw, 0.0)) / covered

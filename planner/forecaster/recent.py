@@ -1,0 +1,65 @@
+"""What the wind has been doing, in shares of rated output."""
+
+import math
+
+from planner.forecast import STEP_S
+
+# Readings of a second are too noisy to start a forecast from, so they are averaged this long.
+LATEST_S = 60.0
+# Time constants, in steps.
+MEANS = (3.0, 12.0, 72.0, 864.0)
+GUSTS = (6.0, 48.0)
+# A typical capacity factor: what the wind returns to in the end.
+USUAL = 0.33
+# Brings a typical change in one step near the other terms of `roughness`.
+GUST_SCALE = 10.0
+TYPICAL_GUST = 0.02
+
+FEATURES = len(MEANS) + 1
+
+_MEAN_RATES = tuple(-math.expm1(-1 / steps) for steps in MEANS)
+_GUST_RATES = tuple(-math.expm1(-1 / steps) for steps in GUSTS)
+
+
+class Recent:
+    def __init__(self) -> None:
+        self.latest = 0.0
+        self.means = [0.0] * len(MEANS)
+        self.gusts = [TYPICAL_GUST] * len(GUSTS)  # mean size of the change from step to step
+        self.seen_s: float | None = None  # the end of the last observation
+        self._step_mean: float | None = None
+
+    def see(self, end_s: float, seconds: float, wind: float) -> None:
+        if self.seen_s is None:
+            self._bridge(math.inf, wind)
+        elif (unseen_s := abs(end_s - seconds - self.seen_s)) > LATEST_S:
+            self._bridge(unseen_s, wind)
+        elif seconds < LATEST_S:
+            self.latest += (wind - self.latest) * seconds / LATEST_S
+        else:
+            self.latest = wind
+        self.seen_s = end_s
+
+    def add_step(self, mean: float) -> None:
+        self.means = [m + (mean - m) * r for m, r in zip(self.means, _MEAN_RATES, strict=True)]
+        if self._step_mean is not None:
+            gust = abs(mean - self._step_mean)
+            self.gusts = [g + (gust - g) * r for g, r in zip(self.gusts, _GUST_RATES, strict=True)]
+        self._step_mean = mean
+
+    def features(self, wind: float) -> list[float]:
+        """How far each level that the wind may return to lies from `wind`."""
+        return [USUAL - wind] + [mean - wind for mean in self.means]
+
+    def roughness(self, wind: float) -> tuple[float, float, float, float]:
+        """What errors grow with. The power curve is flat at both ends and steep between."""
+        fast, slow = self.gusts
+        return 1.0, math.sqrt(wind * (1 - wind)), fast * GUST_SCALE, slow * GUST_SCALE
+
+    def _bridge(self, unseen_s: float, wind: float) -> None:
+        """The first reading after a gap stands in for all of it."""
+        self.latest, self._step_mean = wind, None
+        self.means = [
+            wind + (mean - wind) * math.exp(-unseen_s / STEP_S / steps)
+            for mean, steps in zip(self.means, MEANS, strict=True)
+        ]
