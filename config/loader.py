@@ -15,11 +15,11 @@ def load_site(path: str | Path, overrides: Iterable[str] = ()) -> Site:
     """Read and check a site file. Each override is `section.key=value`, as after `--set`."""
     table = read_toml(Path(path))
     for override in overrides:
-        _apply(table, override)
+        apply_override(table, override)
     return validate(Site, table, Path(path))
 
 
-def _apply(table: dict[str, Any], override: str) -> None:
+def apply_override(table: dict[str, Any], override: str) -> None:
     dotted, equals, text = override.partition("=")
     keys = _keys(dotted) if equals else []
     if len(keys) < 2:

@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from config.costs import Costs
 from config.devices import Device
 from config.fuzzy import Fuzzy
 from config.grid_code import GridCode, Ramp
@@ -25,6 +26,7 @@ class Site(Section):
     grid_code: GridCode = Field(default_factory=GridCode)
     mpc: Mpc = Field(default_factory=Mpc)
     fuzzy: Fuzzy = Field(default_factory=Fuzzy)
+    costs: Costs = Field(default_factory=Costs)
     # Validated from an empty table, so that the default state folder is beside the site file.
     control: Control = Field(default={}, validate_default=True)
     http: Http = Field(default_factory=Http)
