@@ -9,6 +9,8 @@ from config.plant import Storage
 from config.site import Site
 from config.wiring import Point, RegisterPoint
 
+LIMIT_HEADROOM = 10  # a device may allow far more than the site file does
+
 
 class Quantity(Enum):
     POWER = "a power"
@@ -23,6 +25,19 @@ class PointKind(NamedTuple):
     low: float = -math.inf  # the range that the plant's ratings give it
     high: float = math.inf
     is_output: bool = False
+    margin: float = 0.25  # how far beyond that range a reading is believed, as a share of `high`
+
+    def is_plausible(self, value: float) -> bool:
+        slack = self.margin * max(self.high, -self.low)
+        return self.low - slack <= value <= self.high + slack
+
+    def show(self, value: float) -> str:
+        if self.quantity is Quantity.FRACTION:
+            return f"{value * 100:.6g} %"
+        return f"{value:.6g} MW" if self.quantity is Quantity.POWER else f"{value:.10g}"
+
+
+FRACTION = PointKind(Quantity.FRACTION, 0, 1, margin=0.02)
 
 
 def point_kinds(site: Site) -> dict[str, PointKind]:
@@ -39,8 +54,8 @@ def point_kinds(site: Site) -> dict[str, PointKind]:
         "meter.power": PointKind(Quantity.POWER, least_mw - has_load * 2 * most_mw, most_mw),
         # A load has no rating in the site file, so it gets a wide range.
         "load.power": PointKind(Quantity.POWER, 0, 2 * most_mw),
-        "grid.export_limit": PointKind(Quantity.POWER, 0, most_mw),
-        "grid.reserve": PointKind(Quantity.FRACTION, 0, 1),
+        "grid.export_limit": PointKind(Quantity.POWER, 0, LIMIT_HEADROOM * most_mw, margin=0),
+        "grid.reserve": FRACTION,
         "grid.release": PointKind(Quantity.STATE),
         "grid.order": PointKind(Quantity.MESSAGE),
     }
@@ -53,13 +68,14 @@ def point_kinds(site: Site) -> dict[str, PointKind]:
 
 def _battery_kinds(name: str, store: Storage, strings: int) -> dict[str, PointKind]:
     charge_mw, discharge_mw = store.max_charge_mw / strings, store.max_discharge_mw / strings
+    limit = PointKind(Quantity.POWER, 0, LIMIT_HEADROOM * max(charge_mw, discharge_mw), margin=0)
     return {
-        f"{name}.soc": PointKind(Quantity.FRACTION, 0, 1),
-        f"{name}.power": PointKind(Quantity.POWER, -charge_mw, discharge_mw),
+        f"{name}.soc": FRACTION,
+        f"{name}.power": PointKind(Quantity.POWER, -charge_mw, discharge_mw, margin=1),
         f"{name}.status": PointKind(Quantity.STATE),
         f"{name}.alarm": PointKind(Quantity.STATE),
-        f"{name}.max_charge": PointKind(Quantity.POWER, 0, charge_mw),
-        f"{name}.max_discharge": PointKind(Quantity.POWER, 0, discharge_mw),
+        f"{name}.max_charge": limit,
+        f"{name}.max_discharge": limit,
         f"{name}.setpoint": PointKind(Quantity.POWER, -charge_mw, discharge_mw, is_output=True),
         f"{name}.heartbeat": PointKind(Quantity.COUNT, is_output=True),
     }

@@ -62,6 +62,7 @@ class TcpLink(ModbusLink):
 
 class RtuLink(ModbusLink):
     protocol: Literal["modbus-rtu"] = Field(description="Modbus over a serial line.")
+    device_id: Whole = Field(1, ge=1, le=247, description="The device's address on the line.")
     device: SitePath = Field(description="The serial port, such as /dev/ttyUSB0.")
     baudrate: Whole = Field(9600, ge=300, le=1_000_000, description="Bits a second.")
     parity: Literal["N", "E", "O"] = Field("N", description="None, even or odd.")

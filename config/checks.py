@@ -1,0 +1,149 @@
+"""Whether a site's wiring and limits are fit to run. A backtest needs none of this."""
+
+import difflib
+from collections.abc import Iterator
+from itertools import combinations
+from pathlib import Path
+
+from config.errors import InputError
+from config.point_checks import overlaps, point_problems
+from config.points import mapped_points, point_kinds, sunspec_points
+from config.site import Site
+from config.validation import MOST_PROBLEMS
+from config.wiring import MqttLink, RtuLink
+
+
+def check_wiring(site: Site, path: Path) -> list[str]:
+    """Raise `InputError` unless the site can be run. Give the warnings about one that can."""
+    # Each stage relies on the one before it.
+    for stage in (_unknown_names, _problems):
+        problems = list(dict.fromkeys(stage(site)))
+        if len(problems) == 1:
+            raise InputError(f"{path}: {problems[0]}")
+        if problems:
+            shown = "".join(f"\n  {problem}" for problem in problems[:MOST_PROBLEMS])
+            raise InputError(f"{path}: {len(problems)} problems, starting with:{shown}")
+    return list(_warnings(site))
+
+
+def _problems(site: Site) -> Iterator[str]:
+    yield from _missing_points(site)
+    yield from point_problems(site)
+    yield from overlaps(site)
+    yield from _device_problems(site)
+    yield from _link_problems(site)
+    yield from _contradictions(site)
+
+
+def _suggestion(name: str, known: list[str]) -> str:
+    close = difflib.get_close_matches(name.lower(), known, n=1)
+    return f"did you mean {close[0]}?" if close else f"use one of {', '.join(known)}"
+
+
+def _unknown_names(site: Site) -> Iterator[str]:
+    if not site.points and not site.devices:
+        yield "no point is mapped; add [links] and [points], as in the file from `windkeel init`"
+    owners = ["wind", "meter", "load", *site.battery_names]
+    for name in site.devices:
+        if name not in owners:
+            yield f"devices.{name}: this site has no such device; {_suggestion(name, owners)}"
+            return
+    known = list(point_kinds(site))
+    for name in mapped_points(site):
+        if name.startswith("vrb.") and not site.vrb:
+            yield "points: vrb points are mapped, but there is no [vrb]; add it, or remove them"
+        elif name not in known:
+            yield f'points."{name}": this site has no such point; {_suggestion(name, known)}'
+    users = [(f'points."{name}"', point.link) for name, point in site.points.items()]
+    users += [(f"devices.{name}", device.link) for name, device in site.devices.items()]
+    for place, link in users:
+        if link not in site.links:
+            mend = _suggestion(link, list(site.links)) if site.links else f"add [links.{link}]"
+            yield f'{place}.link: there is no link "{link}"; {mend}'
+
+
+def _wired(site: Site) -> set[str]:
+    return {*mapped_points(site), *sunspec_points(site)}
+
+
+def _missing_points(site: Site) -> Iterator[str]:
+    wired = _wired(site)
+    if not wired & {"wind.power", "meter.power"}:
+        yield 'points: nothing measures the farm; map "wind.power", "meter.power" or both'
+    for battery in site.battery_names:
+        for name in (f"{battery}.soc", f"{battery}.setpoint"):
+            if name not in wired:
+                yield f'points."{name}": missing; map it'
+    if site.farm.curtailable and "wind.limit" not in wired:
+        yield 'points."wind.limit": missing; map it, or set farm.curtailable = false'
+
+
+def _device_problems(site: Site) -> Iterator[str]:
+    for name, device in site.devices.items():
+        if isinstance(site.links[device.link], MqttLink):
+            yield f"devices.{name}.link: a profile maps registers; name a Modbus link"
+        if not device.is_sunspec:
+            continue
+        if device.invert and name in site.battery_names:
+            yield f"devices.{name}.invert: SunSpec fixes a battery's sign; remove it"
+        if "revert_seconds" in device.model_fields_set and name not in site.battery_names:
+            yield f"devices.{name}.revert_seconds: only a battery has a revert timer; remove it"
+        if name in site.battery_names and device.revert_seconds < 2 * site.control.tick_seconds:
+            yield f"devices.{name}.revert_seconds: under two ticks, so the battery stalls; raise it"
+        for last in ("setpoint", "heartbeat"):
+            if f"{name}.{last}" in site.points:
+                yield f'points."{name}.{last}": SunSpec already drives {name}; remove it'
+
+
+def _link_problems(site: Site) -> Iterator[str]:
+    for (first_name, first), (name, link) in combinations(site.links.items(), 2):
+        if link.endpoint != first.endpoint:
+            continue
+        if link.protocol != first.protocol:
+            yield f"links.{name}: {first_name} speaks another protocol there; check the port"
+        elif isinstance(link, RtuLink):
+            for key in ("baudrate", "parity", "stopbits"):
+                if getattr(link, key) != getattr(first, key):
+                    yield f"links.{name}.{key}: {first_name} shares this line; make them equal"
+
+
+def _contradictions(site: Site) -> Iterator[str]:
+    if site.control.stale_after_seconds < site.control.tick_seconds:
+        yield "control.stale_after_seconds: shorter than a tick; raise it to two ticks or more"
+    for slow, fast in combinations(sorted(site.ramps, key=lambda ramp: -ramp.window_minutes), 2):
+        if slow.window_minutes == fast.window_minutes and any(
+            None not in limits and limits[0] != limits[1]
+            for limits in ((slow.up_mw, fast.up_mw), (slow.down_mw, fast.down_mw))
+        ):
+            yield f"grid_code.ramps: two limits for {slow.window_minutes:g} minutes; keep one"
+
+
+def _warnings(site: Site) -> Iterator[str]:
+    wired = _wired(site)
+    for battery in site.battery_names:
+        is_sunspec = battery in site.devices and site.devices[battery].is_sunspec
+        if f"{battery}.heartbeat" not in wired and not is_sunspec:
+            yield f"no {battery}.heartbeat: if Windkeel dies, {battery} keeps its last set-point"
+        if f"{battery}.power" not in wired:
+            yield f"no {battery}.power: Windkeel cannot see whether {battery} obeys"
+    if "meter.power" not in wired:
+        yield "no meter.power: losses and inverter errors are not trimmed out"
+    if "wind.power" not in wired:
+        yield "no wind.power: wind is worked out from the meter, and nothing stands in for that"
+    if "wind.limit" in wired and not site.farm.curtailable:
+        yield "wind.limit is never written, as farm.curtailable is false"
+    yield from _grid_warnings(site, wired)
+    used = {each.link for each in (*site.points.values(), *site.devices.values())}
+    for name, link in site.links.items():
+        if not isinstance(link, MqttLink) and name not in used:
+            yield f"links.{name} has no point, so it is not opened"
+
+
+def _grid_warnings(site: Site, wired: set[str]) -> Iterator[str]:
+    cap_mw = site.grid_code.export_limit_mw
+    if site.farm.curtailable:
+        has_reserve = site.grid_code.reserve_fraction or "grid.reserve" in wired
+        if has_reserve and "wind.available" not in wired:
+            yield "no wind.available: a reserve held by curtailment rests on an estimate"
+    elif cap_mw is not None and cap_mw < site.rated_mw:
+        yield "the farm is not curtailable, so export passes its cap once storage is full"

@@ -1,0 +1,155 @@
+"""All the links of a site, behind the daemon's `Field`."""
+
+import asyncio
+import math
+from collections.abc import Callable, Mapping
+
+from config.points import device_settings, mapped_points, point_kinds
+from config.site import Site
+from config.wiring import MqttLink, Point, RegisterPoint, RtuLink, TcpLink, TopicPoint
+from controller.ports import Clock, LinkStatus, Message, Reading
+from drivers.health import Health
+from drivers.jobs import Job, run_briefly
+from drivers.modbus.bus import Bus, RtuBus, TcpBus
+from drivers.modbus.link import ModbusDevice
+from drivers.modbus.polling import Poller
+from drivers.modbus.settings import ProfileSettings
+from drivers.mqtt.inbox import Inbox
+from drivers.mqtt.link import Broker
+from drivers.outputs import GuardedOutput, Output, RegisterOutput, Sender, TopicOutput
+from drivers.readings import Readings
+
+LAST_WRITES_S = 3.0
+
+
+def open_field(site: Site, clock: Clock, *, shadow: bool = False) -> "SiteField":
+    """Nothing connects until `run`. A shadow reads as usual but writes to no device."""
+    return SiteField(site, clock, shadow)
+
+
+class SiteField:
+    def __init__(self, site: Site, clock: Clock, shadow: bool) -> None:
+        self.readings = Readings(site)
+        self._site = site
+        self._clock = clock
+        self._shadow = shadow
+        self._mapped = mapped_points(site)
+        self._health: dict[str, Health] = {}
+        self._buses: dict[str, Bus] = {}
+        self._devices: dict[str, ModbusDevice] = {}
+        self._brokers: dict[str, Broker] = {}
+        self._polls: list[Job] = []
+        self._writes: dict[str, tuple[Sender, Job]] = {}
+        self._add_links()
+        self._add_outputs()
+
+    @property
+    def points(self) -> frozenset[str]:
+        return frozenset(self._mapped)
+
+    async def run(self, receive: Callable[[Message], None]) -> None:
+        jobs = [*self._polls, *(job for _, job in self._writes.values())]
+        work = [job.run() for job in jobs] + [each.run(receive) for each in self._brokers.values()]
+        tasks = [asyncio.create_task(each) for each in work]
+        try:
+            # They end only by a bug. Unlike `gather`, this leaves them running when cancelled.
+            forever: asyncio.Future[None] = asyncio.Future()
+            ended, _ = await asyncio.wait([forever, *tasks], return_when=asyncio.FIRST_COMPLETED)
+            ended.pop().result()
+        finally:
+            await self._close(tasks)
+
+    async def read(self) -> Mapping[str, Reading]:
+        await run_briefly(self._polls, self._clock, self._site.control.tick_seconds)
+        return dict(self.readings.latest)
+
+    async def read_all(self) -> None:
+        """Poll, and wait for every link however slow it is."""
+        await asyncio.gather(*(job.request() for job in self._polls))
+
+    async def write(self, values: Mapping[str, float]) -> Mapping[str, str]:
+        if self._shadow:
+            return {}
+        problems, jobs = {}, {}
+        for name, value in values.items():
+            if name not in self._writes:
+                problems[name] = "no such output is mapped"
+            elif not math.isfinite(value):
+                problems[name] = f"{value} is not a number to send"
+            else:
+                sender, jobs[name] = self._writes[name]
+                sender.value = value
+        await run_briefly(jobs.values(), self._clock, self._site.control.tick_seconds)
+        return problems | {name: why for name in jobs if (why := self._writes[name][0].problem)}
+
+    def publish(self, subject: str, payload: bytes) -> None:
+        for broker in self._brokers.values():
+            broker.publish(subject, payload)
+
+    def links(self) -> Mapping[str, LinkStatus]:
+        return {name: health.status for name, health in self._health.items()}
+
+    async def _close(self, tasks: list[asyncio.Task[None]]) -> None:
+        try:
+            # The daemon's last zero may still be on its way down a slow link.
+            if unsent := [job.finished for _, job in self._writes.values() if job.finished]:
+                await asyncio.wait(unsent, timeout=LAST_WRITES_S)
+            await asyncio.gather(*(broker.say_goodbye() for broker in self._brokers.values()))
+        finally:
+            # Again and again, as `wait_for` in aiomqtt can swallow a cancellation.
+            while running := [task for task in tasks if task.cancel()]:
+                await asyncio.wait(running, timeout=0.2)
+            for bus in self._buses.values():
+                bus.close()
+
+    def _add_links(self) -> None:
+        kinds = point_kinds(self._site)
+        inputs = {name: point for name, point in self._mapped.items() if not kinds[name].is_output}
+        used = {each.link for each in (*self._mapped.values(), *self._site.devices.values())}
+        for name, link in self._site.links.items():
+            on_link = {key: point for key, point in inputs.items() if point.link == name}
+            if isinstance(link, MqttLink):
+                self._add_broker(name, link, on_link)
+            elif name in used and (on_link or not self._shadow):
+                self._add_device(name, link, on_link)
+
+    def _add_broker(self, name: str, link: MqttLink, inputs: Mapping[str, Point]) -> None:
+        points = {key: point for key, point in inputs.items() if isinstance(point, TopicPoint)}
+        inbox = Inbox(points, self.readings, self._clock)
+        self._brokers[name] = Broker(name, link, self._site.name, inbox, self._clock, self._shadow)
+        self._health[name] = self._brokers[name].health
+
+    def _add_device(self, name: str, link: TcpLink | RtuLink, inputs: Mapping[str, Point]) -> None:
+        if link.endpoint not in self._buses:
+            self._buses[link.endpoint] = TcpBus(link) if isinstance(link, TcpLink) else RtuBus(link)
+        device = self._devices[name] = ModbusDevice(link, self._buses[link.endpoint], self._clock)
+        self._health[name] = device.health
+        points = {key: point for key, point in inputs.items() if isinstance(point, RegisterPoint)}
+        if points:
+            poller = Poller(device, points, self.readings, self._clock)
+            self._polls.append(Job(poller.poll, [device.health], self._clock))
+
+    def _add_outputs(self) -> None:
+        if self._shadow:
+            return
+        settings = device_settings(self._site)
+        for owner in (*self._site.battery_names, "wind"):
+            name = "wind.limit" if owner == "wind" else f"{owner}.setpoint"
+            if (setpoint := self._output(name)) is None:
+                continue
+            kept = None
+            if settings.get(owner):
+                device = self._devices[self._site.devices[owner].link]
+                kept = ProfileSettings(device, settings[owner], self._clock)
+            heartbeat = self._output(f"{owner}.heartbeat")
+            self._add_output(name, GuardedOutput(setpoint, heartbeat, kept, owner != "wind"))
+
+    def _add_output(self, name: str, output: Output) -> None:
+        sender = Sender(output)
+        self._writes[name] = sender, Job(sender.send, output.links, self._clock)
+
+    def _output(self, name: str) -> Output | None:
+        point = self._mapped.get(name)
+        if isinstance(point, RegisterPoint):
+            return RegisterOutput(self._devices[point.link], point)
+        return TopicOutput(self._brokers[point.link], point) if point else None

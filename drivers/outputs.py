@@ -1,0 +1,149 @@
+"""Writing a set-point together with what guards it: its device's settings and its heartbeat."""
+
+from contextlib import suppress
+from typing import NamedTuple, Protocol
+
+from config.wiring import RegisterPoint, TopicPoint
+from drivers.codec import encode
+from drivers.errors import DeviceError, RefusedError
+from drivers.health import Health
+from drivers.modbus.link import ModbusDevice
+from drivers.modbus.settings import ProfileSettings
+from drivers.mqtt.link import Broker
+
+LAST_BEAT = 32767  # fits every register type, and is never "not available"
+
+
+class Output(Protocol):
+    @property
+    def links(self) -> list[Health]: ...
+
+    async def send(self, value: float) -> None:
+        """Raises `DeviceError` unless the device has taken the value."""
+
+
+class RegisterOutput(NamedTuple):
+    device: ModbusDevice
+    point: RegisterPoint
+
+    @property
+    def links(self) -> list[Health]:
+        return [self.device.health]
+
+    async def send(self, value: float) -> None:
+        await self.device.write(self.point.address, encode(self.point, value))
+
+
+class TopicOutput(NamedTuple):
+    broker: Broker
+    point: TopicPoint
+
+    @property
+    def links(self) -> list[Health]:
+        return [self.broker.health]
+
+    async def send(self, value: float) -> None:
+        await self.broker.send(self.point, value)
+
+
+def next_beat(beat: int) -> int:
+    return beat % LAST_BEAT + 1
+
+
+class GuardedOutput:
+    """A set-point goes out only once its guards are in place.
+
+    After that the heartbeat follows the set-point, so a device that is stuck on an old one
+    loses its heartbeat and stops.
+    """
+
+    def __init__(
+        self,
+        setpoint: Output,
+        heartbeat: Output | None,
+        settings: ProfileSettings | None,
+        zero_is_safe: bool,
+    ) -> None:
+        self.links = setpoint.links + (heartbeat.links if heartbeat else [])
+        self._setpoint = setpoint
+        self._heartbeat = heartbeat
+        self._settings = settings
+        self._zero_is_safe = zero_is_safe
+        self._beat = 0
+        self._armed_in: list[int] = []  # the links' sessions
+        self._joinable = True
+
+    async def send(self, value: float) -> None:
+        self._beat = next_beat(self._beat)
+        try:
+            if self._settings:
+                await self._settings.ensure()
+        except RefusedError:
+            await self._stop_unguarded()
+            raise
+        if await self._send_joined(value):
+            return
+        if self._armed_in == self._sessions():
+            await self._setpoint.send(value)
+            await self._send_heartbeat()
+        else:
+            await self._send_heartbeat()
+            await self._setpoint.send(value)
+        self._joinable = False  # the device takes apart what it refused together
+
+    async def _send_heartbeat(self) -> None:
+        self._armed_in = []
+        try:
+            if self._heartbeat:
+                await self._heartbeat.send(self._beat)
+        except DeviceError as error:
+            await self._stop_unguarded()
+            raise type(error)(f"the heartbeat: {error}") from None
+        self._armed_in = self._sessions()
+
+    async def _stop_unguarded(self) -> None:
+        if self._zero_is_safe:
+            with suppress(DeviceError):  # the caller reports the failure that led here
+                await self._setpoint.send(0.0)
+
+    async def _send_joined(self, value: float) -> bool:
+        """Write both in one request, if they are neighbours and the device allows it."""
+        setpoint, heartbeat = self._setpoint, self._heartbeat
+        if not (isinstance(setpoint, RegisterOutput) and isinstance(heartbeat, RegisterOutput)):
+            return False
+        parts = [(setpoint.point, value), (heartbeat.point, self._beat)]
+        low, high = sorted(parts, key=lambda part: part[0].address)
+        are_neighbours = setpoint.device is heartbeat.device and low[0].end == high[0].address
+        if not (are_neighbours and self._joinable):
+            return False
+        try:
+            await setpoint.device.write(low[0].address, encode(*low) + encode(*high))
+        except RefusedError:
+            return False
+        self._armed_in = self._sessions()
+        return True
+
+    def _sessions(self) -> list[int]:
+        return [link.sessions for link in self.links]
+
+
+class Sender:
+    """Sends the newest value for an output, and remembers how that went."""
+
+    def __init__(self, output: Output) -> None:
+        self.value = 0.0
+        self._output = output
+        self._problem = ""
+
+    @property
+    def problem(self) -> str:
+        down = (link.status.problem for link in self._output.links if link.failures)
+        return next(down, self._problem)
+
+    async def send(self) -> None:
+        try:
+            await self._output.send(self.value)
+        except DeviceError as error:
+            self._problem = str(error)
+        else:
+            self._problem = ""
