@@ -20,6 +20,9 @@ from planner.strategy import Moment
 
 # A MW that the BESS cannot give or take costs this many times a MW that it can.
 BEYOND_WEIGHT = 30.0
+# From calm to rated wind, the free band moves up by this share of the SOC range. In a calm the
+# wind can only rise, which takes room; at rated output it can only fall, which takes charge.
+BAND_TILT = 0.25
 # A share of full power. A move this small is the solver's tolerance, and no reason to switch.
 NEGLIGIBLE = 2e-3
 # The horizon has at least this many steps, however long they are.
@@ -35,13 +38,13 @@ class Inputs(NamedTuple, Generic[Steps, One]):
     least_storage: Steps  # export's bounds, less the wind
     most_storage: Steps
     wind_change: Steps  # from now
+    band_low: Steps
+    band_high: Steps
     most_charge: One
     most_discharge: One
     rated_discharge: One
     floor: One
     ceiling: One
-    band_low: One
-    band_high: One
 
 
 class Mpc:
@@ -88,24 +91,23 @@ class Mpc:
         share = plant.bess_share
         reserve_mw = plant.reserve_fraction * max(moment.wind_mw, 0.0)
         floor_soc = self._floor_soc(reserve_mw / share)
-        mid_soc = (floor_soc + bess.max_soc) / 2
-        free_soc = self._site.mpc.free_soc_fraction * (bess.max_soc - mid_soc)
-
-        def to_mwh(soc: float) -> float:
-            return (soc - plant.bess_soc) * bess.energy_mwh * share
+        floor_mwh = (floor_soc - plant.bess_soc) * bess.energy_mwh * share
+        range_mwh = (bess.max_soc - floor_soc) * bess.energy_mwh * share
+        middle = 0.5 + BAND_TILT * (wind_mw / self._site.rated_mw - 0.5)
+        half_band = self._site.mpc.free_soc_fraction / 2
 
         # Standing still is always allowed, even from an SOC out of range.
         return Inputs(
             least_storage=least_mw - wind_mw,
             most_storage=most_mw - wind_mw,
             wind_change=wind_mw - moment.wind_mw,
+            band_low=floor_mwh + range_mwh * (middle - half_band).clip(0, 1),
+            band_high=floor_mwh + range_mwh * (middle + half_band).clip(0, 1),
             most_charge=bess.max_charge_mw * share,
             most_discharge=max(bess.max_discharge_mw * share - reserve_mw, 0.0),
             rated_discharge=bess.floor_mw[0] * share,
-            floor=min(to_mwh(floor_soc), 0.0),
-            ceiling=max(to_mwh(bess.max_soc), 0.0),
-            band_low=to_mwh(mid_soc - free_soc),
-            band_high=to_mwh(mid_soc + free_soc),
+            floor=min(floor_mwh, 0.0),
+            ceiling=max(floor_mwh + range_mwh, 0.0),
         )
 
     def _export_bounds_mw(self, moment: Moment, wind_mw: Floats) -> tuple[Floats, Floats]:
@@ -146,8 +148,8 @@ def _wind_ahead_mw(moment: Moment, forecast: Forecast, edges_s: Floats) -> Float
 def _programme(site: Site, battery: Battery, edges_s: Floats, unit_mw: float) -> Programme:
     hours, recovery_hours = np.diff(edges_s) / 3600, site.mpc.recovery_hours
     count = len(hours)
-    given = Inputs._make(
-        [cp.Parameter(count) for _ in range(3)] + [cp.Parameter() for _ in range(7)]
+    given: Inputs[cp.Parameter, cp.Parameter] = Inputs._make(
+        [cp.Parameter(count) for _ in range(5)] + [cp.Parameter() for _ in range(5)]
     )
     storage = cp.Variable(count)  # export less wind
     beyond = cp.Variable(count)  # the part of it that the BESS cannot do: its bounds are soft
@@ -167,7 +169,7 @@ def _programme(site: Site, battery: Battery, edges_s: Floats, unit_mw: float) ->
         stored - astray >= given.band_low,
         stored - astray <= given.band_high,
     ]
-    changes, limits_mw = zip(*_ramp_rows(site.ramps, edges_s[:-1]), strict=True)
+    changes, limits_mw = zip(*_ramp_rows(site.ramps, edges_s), strict=True)
     constraints.append(np.array(changes) @ export <= np.array(limits_mw) / unit_mw)
 
     # These weights give the pull its time constant. The last stands for all time after the horizon.
@@ -184,8 +186,9 @@ def _floor_rise_hours(battery: Battery) -> float:
     return rise_mwh / above_mw if above_mw else 0.0
 
 
-def _ramp_rows(ramps: Sequence[Ramp], starts_s: Floats) -> Iterator[tuple[Floats, float]]:
+def _ramp_rows(ramps: Sequence[Ramp], edges_s: Floats) -> Iterator[tuple[Floats, float]]:
     """Each difference of two steps' exports that a ramp limits, and the tightest limit on it."""
+    starts_s, middles_s = edges_s[:-1], (edges_s[:-1] + edges_s[1:]) / 2
     steps = np.eye(len(starts_s))
     for early, late in combinations(range(len(starts_s)), 2):
         apart_s = starts_s[late] - starts_s[early]
@@ -193,7 +196,7 @@ def _ramp_rows(ramps: Sequence[Ramp], starts_s: Floats) -> Iterator[tuple[Floats
         for ramp in ramps:
             window_s = ramp.window_minutes * 60
             if late == early + 1 or apart_s <= window_s + SLACK_S:
-                windows = max(1.0, apart_s / window_s)
+                windows = max(1.0, (middles_s[late] - middles_s[early]) / window_s)
                 rise_mw = min(rise_mw, (ramp.up_mw or math.inf) * windows)
                 fall_mw = min(fall_mw, (ramp.down_mw or math.inf) * windows)
         for sign, limit_mw in ((1, rise_mw), (-1, fall_mw)):

@@ -23,7 +23,7 @@ SETTINGS = {
 
 
 class Programme:
-    """For a problem whose parameters are only added, to the sides of its constraints.
+    """For a sum of squared variables, with parameters that are only added to constraints.
 
     `Problem.solve` spends several times longer in rebuilding matrices than OSQP does in solving.
     So cvxpy compiles the problem once, and each solve moves only OSQP's bounds.
@@ -63,7 +63,10 @@ class Programme:
         if not np.isfinite(values).all():
             raise PlanningError("an input of the solver is not a number")
         upper = self._offset + self._slopes @ values
-        self._solver.update(l=self._lower(upper), u=upper)
+        lower = self._lower(upper)
+        if lower.max() <= 0 <= upper.min():  # all zeros is allowed, and nothing costs less
+            return np.zeros(self._answer.stop - self._answer.start)
+        self._solver.update(l=lower, u=upper)
         result = self._solver.solve(raise_error=False)
         if result.info.status_val != osqp.SolverStatus.OSQP_SOLVED:
             # What a failed solve leaves behind is no place for the next to start.
