@@ -96,6 +96,9 @@ def _cautions(run: Backtest, result: Results) -> list[str]:
     if result.skipped_rows:
         gaps = words.duration(result.skipped_rows * run.trace.step_s)
         cautions.append(f"Gaps of {gaps} in all were skipped, and are in no total.")
-    if result.hours < SEASONS_HOURS:
-        cautions.append("The record is well under a year, so other seasons may differ.")
-    return cautions
+    return cautions + season_cautions(result.hours)
+
+
+def season_cautions(hours: float) -> list[str]:
+    short = "The record is well under a year, so other seasons may differ."
+    return [short] if hours < SEASONS_HOURS else []

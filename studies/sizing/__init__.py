@@ -1,0 +1,1 @@
+"""Four ways to size storage. Each module's `size` takes a `Study` and gives a `Sizing`."""

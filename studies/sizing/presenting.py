@@ -1,0 +1,85 @@
+"""An answer as a page for people, and as JSON."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from planner.strategies import has_schedule
+from studies.report import words
+from studies.report.backtest import season_cautions
+from studies.report.backtest_sections import RULE_NAMES
+from studies.report.page import Page, Section, Table, Tile
+from studies.report.words import number, percent
+from studies.results import Results
+from studies.sizing.money import converter_mw
+from studies.sizing.site_file import fragment
+from studies.sizing.study import Sizing, Study
+
+
+def as_page(study: Study, sizing: Sizing, notes: Sequence[str] = ()) -> Page:
+    site, wind = sizing.site, study.wind
+    tiles = [
+        Tile(name.upper(), number(battery.energy_mwh), f"MWh, {number(converter_mw(battery))} MW")
+        for name in ("bess", "vrb")
+        if name in sizing.decided and (battery := getattr(site, name))
+    ]
+    check = [_check(sizing, sizing.check)] if sizing.check else []
+    span = words.span(wind.start_s, wind.end_s - wind.step_s, wind.step_s, site.site.timezone)
+    return Page(
+        kind=f"Sizing, {sizing.method} method",
+        site_name=site.name,
+        scope=f"A {number(site.rated_mw)} MW farm, on wind from {span}.",
+        answer=sizing.answer,
+        tiles=[*tiles, *sizing.tiles],
+        sections=[*sizing.sections, *check, Section("For the site file", code=fragment(sizing))],
+        cautions=_cautions(study, sizing),
+        notes=notes,
+    )
+
+
+def as_dict(study: Study, sizing: Sizing, notes: Sequence[str] = ()) -> dict[str, Any]:
+    site = sizing.site
+    return {
+        "method": sizing.method,
+        "answer": sizing.answer,
+        "bess": site.bess.model_dump(mode="json") if sizing.check else None,
+        "vrb": site.vrb.model_dump(mode="json") if site.vrb and sizing.check else None,
+        "site_fragment": fragment(sizing),
+        "check": sizing.check.as_dict() if sizing.check else None,
+        **asdict(sizing.findings),
+        "cautions": _cautions(study, sizing),
+        "notes": list(notes),
+    }
+
+
+def _cautions(study: Study, sizing: Sizing) -> list[str]:
+    cautions = [*sizing.cautions, *season_cautions(study.hours)]
+    if study.site.points and sizing.site.battery_names != study.site.battery_names:
+        cautions.append("The batteries have changed, so [points] must too: run `windkeel check`.")
+    return cautions
+
+
+def _check(sizing: Sizing, check: Results) -> Section:
+    site, rows = sizing.site, []
+    if has_schedule(site):
+        rows += [
+            ("Deviation, MWh", number(check.deviation_mwh)),
+            ("Deviation, of the wind energy", percent(check.deviation_mwh, check.wind_mwh)),
+        ]
+    rows.append(("Exported, MWh", number(check.exported_mwh)))
+    if site.farm.curtailable:
+        rows.append(("Curtailed, MWh", number(check.curtailed_mwh)))
+    rows += [
+        (f"{RULE_NAMES[rule]}, hours in breach", number(breaches.seconds / 3600))
+        for rule, breaches in check.compliance.items()
+    ]
+    rows.append(("BESS switches", number(check.switches)))
+    if site.bess.strings > 1:
+        rows.append(("Switches of the busiest string", number(max(check.string_switches))))
+    rows.append(("BESS life, years", number(check.life_years)))
+    vrb = f"a {number(site.vrb.energy_mwh)} MWh VRB" if site.vrb else "no VRB"
+    text = (
+        f"The real controller ran this BESS, with {vrb}, for {words.duration(check.hours * 3600)}: "
+        f"the {check.strategy} strategy on the {check.forecast} forecast."
+    )
+    return Section("Check by backtest", text, [Table(("", "Sized plant"), rows)])
