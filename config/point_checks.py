@@ -134,6 +134,5 @@ def _shared_topics(site: Site) -> Iterator[str]:
 
 def _shared_sunspec_devices(site: Site) -> Iterator[str]:
     for (first, one), (second, other) in combinations(sunspec_devices(site).items(), 2):
-        is_battery_and_meter = (first in site.battery_names) != (second in site.battery_names)
-        if _device(site, one.link) == _device(site, other.link) and not is_battery_and_meter:
+        if _device(site, one.link) == _device(site, other.link):
             yield f"devices.{second} is the same device as {first}; give it a link of its own"

@@ -4,7 +4,7 @@ import asyncio
 import math
 from collections.abc import Callable, Mapping
 
-from config.points import device_settings, mapped_points, point_kinds
+from config.points import device_settings, mapped_points, point_kinds, sunspec_devices
 from config.site import Site
 from config.wiring import MqttLink, Point, RegisterPoint, RtuLink, TcpLink, TopicPoint
 from controller.ports import Clock, LinkStatus, Message, Reading
@@ -18,6 +18,9 @@ from drivers.mqtt.inbox import Inbox
 from drivers.mqtt.link import Broker
 from drivers.outputs import GuardedOutput, Output, RegisterOutput, Sender, TopicOutput
 from drivers.readings import Readings
+from drivers.sunspec.control import SunSpecControl
+from drivers.sunspec.discovery import ModelMap
+from drivers.sunspec.inputs import SunSpecInputs
 
 LAST_WRITES_S = 3.0
 
@@ -30,6 +33,7 @@ def open_field(site: Site, clock: Clock, *, shadow: bool = False) -> "SiteField"
 class SiteField:
     def __init__(self, site: Site, clock: Clock, shadow: bool) -> None:
         self.readings = Readings(site)
+        self.sunspec_controls: dict[str, SunSpecControl] = {}
         self._site = site
         self._clock = clock
         self._shadow = shadow
@@ -40,12 +44,17 @@ class SiteField:
         self._brokers: dict[str, Broker] = {}
         self._polls: list[Job] = []
         self._writes: dict[str, tuple[Sender, Job]] = {}
+        self._discovering: list[SunSpecInputs] = []
         self._add_links()
-        self._add_outputs()
+        self._add_sunspec()
+        if not shadow:
+            self._add_outputs()
 
     @property
     def points(self) -> frozenset[str]:
-        return frozenset(self._mapped)
+        return frozenset(self._mapped).union(
+            self.sunspec_controls, *(inputs.points for inputs in self._discovering)
+        )
 
     async def run(self, receive: Callable[[Message], None]) -> None:
         jobs = [*self._polls, *(job for _, job in self._writes.values())]
@@ -106,11 +115,13 @@ class SiteField:
         kinds = point_kinds(self._site)
         inputs = {name: point for name, point in self._mapped.items() if not kinds[name].is_output}
         used = {each.link for each in (*self._mapped.values(), *self._site.devices.values())}
+        if self._shadow:  # it has no business with a device that is only written
+            used = {each.link for each in (*inputs.values(), *sunspec_devices(self._site).values())}
         for name, link in self._site.links.items():
             on_link = {key: point for key, point in inputs.items() if point.link == name}
             if isinstance(link, MqttLink):
                 self._add_broker(name, link, on_link)
-            elif name in used and (on_link or not self._shadow):
+            elif name in used:
                 self._add_device(name, link, on_link)
 
     def _add_broker(self, name: str, link: MqttLink, inputs: Mapping[str, Point]) -> None:
@@ -129,9 +140,21 @@ class SiteField:
             poller = Poller(device, points, self.readings, self._clock)
             self._polls.append(Job(poller.poll, [device.health], self._clock))
 
+    def _add_sunspec(self) -> None:
+        for name, entry in sunspec_devices(self._site).items():
+            device, is_battery = self._devices[entry.link], name in self._site.battery_names
+            models = ModelMap(device)
+            inputs = SunSpecInputs(name, self._site, models, self.readings, self._clock)
+            self._discovering.append(inputs)
+            self._polls.append(Job(inputs.poll, [device.health], self._clock))
+            if is_battery:
+                self.sunspec_controls[f"{name}.setpoint"] = SunSpecControl(
+                    device, models, inputs, entry.revert_seconds, self._clock
+                )
+
     def _add_outputs(self) -> None:
-        if self._shadow:
-            return
+        for name, control in self.sunspec_controls.items():
+            self._add_output(name, GuardedOutput(control, control.heartbeat, control, True))
         settings = device_settings(self._site)
         for owner in (*self._site.battery_names, "wind"):
             name = "wind.limit" if owner == "wind" else f"{owner}.setpoint"

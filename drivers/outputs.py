@@ -8,7 +8,6 @@ from drivers.codec import encode
 from drivers.errors import DeviceError, RefusedError
 from drivers.health import Health
 from drivers.modbus.link import ModbusDevice
-from drivers.modbus.settings import ProfileSettings
 from drivers.mqtt.link import Broker
 
 LAST_BEAT = 32767  # fits every register type, and is never "not available"
@@ -20,6 +19,11 @@ class Output(Protocol):
 
     async def send(self, value: float) -> None:
         """Raises `DeviceError` unless the device has taken the value."""
+
+
+class Settings(Protocol):
+    async def ensure(self) -> None:
+        """Raises `DeviceError` unless the device is set up for remote control."""
 
 
 class RegisterOutput(NamedTuple):
@@ -46,10 +50,6 @@ class TopicOutput(NamedTuple):
         await self.broker.send(self.point, value)
 
 
-def next_beat(beat: int) -> int:
-    return beat % LAST_BEAT + 1
-
-
 class GuardedOutput:
     """A set-point goes out only once its guards are in place.
 
@@ -61,7 +61,7 @@ class GuardedOutput:
         self,
         setpoint: Output,
         heartbeat: Output | None,
-        settings: ProfileSettings | None,
+        settings: Settings | None,
         zero_is_safe: bool,
     ) -> None:
         self.links = setpoint.links + (heartbeat.links if heartbeat else [])
@@ -74,7 +74,7 @@ class GuardedOutput:
         self._joinable = True
 
     async def send(self, value: float) -> None:
-        self._beat = next_beat(self._beat)
+        self._beat = self._beat % LAST_BEAT + 1
         try:
             if self._settings:
                 await self._settings.ensure()

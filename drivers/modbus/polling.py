@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from typing import Protocol, TypeVar
 
 from pymodbus.constants import ExcCodes
 
-from config.wiring import Register
+from config.wiring import Register, Table
 from controller.ports import Clock
 from drivers.codec import BadValueError, decode
 from drivers.errors import LinkError, RefusedError
@@ -19,9 +20,22 @@ TOO_WIDE = (ExcCodes.ILLEGAL_ADDRESS, ExcCodes.ILLEGAL_VALUE)
 Group = dict[str, Register]
 
 
-def grouped(points: Mapping[str, Register], widest_gap: int = WIDEST_GAP) -> list[Group]:
+class Extent(Protocol):
+    @property
+    def table(self) -> Table: ...
+    @property
+    def address(self) -> int: ...
+    @property
+    def end(self) -> int: ...
+
+
+Key = TypeVar("Key")
+Item = TypeVar("Item", bound=Extent)
+
+
+def grouped(points: Mapping[Key, Item], widest_gap: int = WIDEST_GAP) -> list[dict[Key, Item]]:
     """The points that each request reads. None is split between two."""
-    groups: list[Group] = []
+    groups: list[dict[Key, Item]] = []
     table, start, end = None, 0, 0
     for name, point in sorted(points.items(), key=lambda item: (item[1].table, item[1].address)):
         is_near = point.table == table and point.address - end <= widest_gap

@@ -3,7 +3,7 @@
 import asyncio
 import secrets
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 import aiomqtt
 
@@ -39,6 +39,7 @@ class Broker:
         self._retained = {} if shadow else {"online": b"true"}
         self._unsent: dict[str, bytes] = {}
         self._changed = asyncio.Event()
+        self._starting = ExitStack()
         self._client: aiomqtt.Client | None = None
 
     def publish(self, subject: str, payload: bytes) -> None:
@@ -60,11 +61,14 @@ class Broker:
             raise LinkError(f"the broker did not confirm: {error}") from None
 
     async def run(self, receive: Callable[[Message], None]) -> None:
+        self._starting.enter_context(self._clock.hold())  # scaled time waits for the first try
         while True:
             try:
                 await self._hold_session(receive)
             except* (aiomqtt.MqttError, InputError) as errors:
                 self.health.fail(str(errors.exceptions[0]))
+            finally:
+                self._starting.close()
             await asyncio.sleep(RETRY_S)
 
     async def say_goodbye(self) -> None:
@@ -92,6 +96,7 @@ class Broker:
             await self._subscribe(client)
             self._client = client
             self.health.succeed()
+            self._starting.close()
             try:
                 async with asyncio.TaskGroup() as tasks:
                     tasks.create_task(raise_crash())

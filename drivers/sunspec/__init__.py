@@ -1,0 +1,1 @@
+"""SunSpec: the client, and the register image that the simulator serves."""

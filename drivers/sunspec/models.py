@@ -1,0 +1,101 @@
+"""The SunSpec points that Windkeel uses, under their SunSpec names."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from config.wiring import Register, RegisterType
+from drivers.codec import BadValueError, decode
+
+MARKER = [0x5375, 0x6E53]  # "SunS"
+BASES = (40000, 0, 50000)
+END = 0xFFFF
+LARGEST_EXPONENT = 10
+PERCENT_MODE, WATTS_MODE = 0, 1
+
+
+class Spec(NamedTuple):
+    model: int
+    offset: int  # from the model's ID register
+    type: RegisterType = "uint16"
+    scale_offset: int | None = None  # of the power of ten that scales it
+
+    @property
+    def end(self) -> int:
+        """How much of the model one request must cover."""
+        return max(self.offset + self.register().words, (self.scale_offset or 0) + 1)
+
+    def register(self, scale: float = 1.0) -> Register:
+        return Register(address=self.offset, type=self.type, scale=scale)
+
+
+SPECS = {
+    **{f"{model}.W": Spec(model, 14, "int16", 15) for model in (101, 102, 103)},
+    **{f"{model}.W": Spec(model, 22, "float32") for model in (111, 112, 113)},
+    **{f"{model}.W": Spec(model, 18, "int16", 22) for model in (201, 202, 203, 204)},
+    **{f"{model}.W": Spec(model, 28, "float32") for model in (211, 212, 213, 214)},
+    "701.St": Spec(701, 3),
+    "701.InvSt": Spec(701, 4),
+    "701.ConnSt": Spec(701, 5),
+    "701.Alrm": Spec(701, 6, "uint32"),
+    "701.W": Spec(701, 10, "int16", 116),
+    "702.WMaxRtg": Spec(702, 2, "uint16", 45),
+    "702.WChaRteMaxRtg": Spec(702, 10, "uint16", 45),
+    "702.WDisChaRteMaxRtg": Spec(702, 11, "uint16", 45),
+    "702.WMax": Spec(702, 26, "uint16", 45),
+    "702.WChaRteMax": Spec(702, 34, "uint16", 45),
+    "702.WDisChaRteMax": Spec(702, 35, "uint16", 45),
+    "704.WSetEna": Spec(704, 22),
+    "704.WSetMod": Spec(704, 23),
+    "704.WSet": Spec(704, 24, "int32", 55),
+    "704.WSetRvrt": Spec(704, 26, "int32", 55),
+    "704.WSetPct": Spec(704, 28, "int16", 56),
+    "704.WSetPctRvrt": Spec(704, 29, "int16", 56),
+    "704.WSetEnaRvrt": Spec(704, 30),
+    "704.WSetRvrtTms": Spec(704, 31, "uint32"),
+    "713.SoC": Spec(713, 4, "uint16", 8),
+    "713.Sta": Spec(713, 6),
+    "715.LocRemCtl": Spec(715, 2),
+    "715.ControllerHb": Spec(715, 5, "uint32"),
+    "802.WChaRteMax": Spec(802, 4, "uint16", 54),
+    "802.WDisChaRteMax": Spec(802, 5, "uint16", 54),
+    "802.SoC": Spec(802, 11, "uint16", 56),
+    "802.LocRemCtl": Spec(802, 17),
+    "802.CtrlHb": Spec(802, 19),
+    "802.State": Spec(802, 22),
+}
+_REGISTERS = {key: spec.register() for key, spec in SPECS.items()}
+_EXPONENT = Register(address=0, type="int16")
+
+
+class Snapshot:
+    """Models as they were read, each in one request, so each value has its own scale factor."""
+
+    def __init__(self, models: Mapping[int, Sequence[int]]) -> None:
+        self._models = models
+
+    def words(self, key: str) -> list[int]:
+        register = _REGISTERS[key]
+        return list(self._models.get(SPECS[key].model, ())[register.address : register.end])
+
+    def scale(self, key: str) -> float | None:
+        spec = SPECS[key]
+        if spec.scale_offset is None:
+            return 1.0
+        exponent = _decoded(_EXPONENT, self._models.get(spec.model, ())[spec.scale_offset :][:1])
+        return None if exponent is None or abs(exponent) > LARGEST_EXPONENT else 10.0**exponent
+
+    def value(self, key: str) -> float | None:
+        """In SunSpec's own unit. None if the device does not implement it, or has no value."""
+        raw = _decoded(_REGISTERS[key], self.words(key))
+        return None if raw is None or (scale := self.scale(key)) is None else raw * scale
+
+    def first(self, *keys: str) -> str | None:
+        """The first of these points that has a value."""
+        return next((key for key in keys if self.value(key) is not None), None)
+
+
+def _decoded(register: Register, words: Sequence[int]) -> float | None:
+    try:
+        return decode(register, words) if len(words) == register.words else None
+    except BadValueError:
+        return None
