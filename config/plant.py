@@ -61,6 +61,9 @@ class Market(Section):
 
 class Farm(Section):
     curtailable: Flag = Field(False, description="Whether the farm obeys the point `wind.limit`.")
+    meter_lag_seconds: Positive = Field(
+        3, description="How late the meter may be. It paces the meter's stand-in for the wind."
+    )
 
 
 class Storage(Section):

@@ -2,55 +2,45 @@
 
 from typing import NamedTuple
 
+from config.site import Site
 from controller.law.inputs import Snapshot
+from controller.law.trim import Trim
 
-# Both filters are slow enough not to hunt behind a meter that lags a few seconds.
-TRIM_SECONDS = 4.0
-STAND_IN_SECONDS = 6.0
-
-# Shares of rated output.
-TRIM_LARGEST_ERROR = 0.004  # anything larger is a gust in passing, and counts only this much
-TRIM_LARGEST = 0.04
-AT_LIMIT = 0.01  # a farm this close to its limit may be held back by it
+# A farm within this share of rated output of its limit may be held back by it.
+AT_LIMIT = 0.01
 
 
 class Farm(NamedTuple):
     output_mw: float
     available_mw: float
     held_back: bool  # at its limit with no available-power point, so the wind may be stronger
-    trim_mw: float  # what goes missing between the set-points and the meter
+    trim: Trim
+
+    @property
+    def trim_mw(self) -> float:
+        return self.trim.power_mw
 
 
 def read_farm(
-    rated_mw: float, snapshot: Snapshot, before: Farm | None, storage_mw: float, limit_mw: float
+    site: Site, snapshot: Snapshot, before: Farm | None, storage_mw: float, limit_mw: float
 ) -> Farm | None:
-    """None without both readings. The last three arguments are from the tick before.
-
-    The trim follows the gap between what was commanded and what was metered. That gap does not
-    grow while storage is saturated, so the trim cannot wind up.
-    """
+    """None without both readings. The last three arguments are from the tick before."""
     output_mw, meter_mw, seconds = snapshot.wind_mw, snapshot.meter_mw, snapshot.seconds
-    trim_mw = before.trim_mw if before else 0.0
-    if output_mw is not None:
-        gap_mw = 0.0 if meter_mw is None or before is None else output_mw + storage_mw - meter_mw
-        if gap_mw != trim_mw:
-            error_mw = _within(gap_mw - trim_mw, TRIM_LARGEST_ERROR * rated_mw)
-            trim_mw += error_mw * seconds / (seconds + TRIM_SECONDS)
-            trim_mw = _within(trim_mw, TRIM_LARGEST * rated_mw)
-    elif meter_mw is not None:
-        output_mw = meter_mw - storage_mw + trim_mw
+    trim = before.trim if before else Trim()
+    if output_mw is None:
+        if meter_mw is None:
+            return None
+        output_mw = meter_mw - storage_mw + trim.power_mw
         if before:
-            change_mw = output_mw - before.output_mw
-            output_mw = before.output_mw + change_mw * seconds / (seconds + STAND_IN_SECONDS)
-    else:
-        return None
+            # A late meter shows storage's own last moves as wind, so follow it slowly.
+            share = seconds / (seconds + 2 * site.farm.meter_lag_seconds)
+            output_mw = before.output_mw + (output_mw - before.output_mw) * share
+    elif before and (meter_mw is not None or trim.power_mw):
+        gap_mw = 0.0 if meter_mw is None else output_mw + storage_mw - meter_mw
+        trim = trim.following(gap_mw, storage_mw, seconds, site.rated_mw)
 
     if snapshot.available_mw is not None:
-        return Farm(output_mw, max(snapshot.available_mw, output_mw), False, trim_mw)
-    if before and output_mw >= limit_mw - AT_LIMIT * rated_mw:
-        return Farm(output_mw, max(before.available_mw, output_mw), True, trim_mw)
-    return Farm(output_mw, output_mw, False, trim_mw)
-
-
-def _within(value: float, bound: float) -> float:
-    return min(max(value, -bound), bound)
+        return Farm(output_mw, max(snapshot.available_mw, output_mw), False, trim)
+    if before and output_mw >= limit_mw - AT_LIMIT * site.rated_mw:
+        return Farm(output_mw, max(before.available_mw, output_mw), True, trim)
+    return Farm(output_mw, output_mw, False, trim)

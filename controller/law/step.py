@@ -55,7 +55,6 @@ class Law:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._storage = Storage(site)
-        self._rated_mw = site.rated_mw
         self._curtailable = site.farm.curtailable
         self._ramps = site.ramps
         self._grid_code = site.grid_code
@@ -65,9 +64,7 @@ class Law:
         return State((0.0,) * len(site.battery_names), (UNDECIDED,) * site.bess.strings)
 
     def step(self, state: State, snapshot: Snapshot, aim: Aim | None) -> tuple[State, Setpoints]:
-        farm = read_farm(
-            self._rated_mw, snapshot, state.farm, state.storage_mw, state.wind_limit_mw
-        )
+        farm = read_farm(self._site, snapshot, state.farm, state.storage_mw, state.wind_limit_mw)
         if farm is None:
             return self._without_readings(state, snapshot)
 

@@ -30,6 +30,13 @@ def test_export_is_within_50_kw_from_ten_seconds_after_a_gust(gust_mw, meter_lag
     assert abs(misses[-1]) < 0.001
 
 
+@pytest.mark.parametrize("meter_lag", [5, 10])
+def test_export_settles_behind_a_slow_meter(meter_lag):
+    misses = misses_mw([LEVEL_MW] * 5 + [LEVEL_MW + 4] * 300, meter_lag)
+    assert max(map(abs, misses[5 + 10 :])) < 0.15
+    assert max(map(abs, misses[5 + 90 :])) < 0.02
+
+
 def test_the_trim_does_not_wind_up_while_storage_is_saturated():
     misses = misses_mw([0] * 300 + [LEVEL_MW] * 30)
     assert misses[299] < -7
@@ -38,8 +45,9 @@ def test_the_trim_does_not_wind_up_while_storage_is_saturated():
     assert abs(misses[-1]) < 0.01
 
 
-@pytest.mark.parametrize("meter_lag", [0, 2, 4])
+@pytest.mark.parametrize("meter_lag", [0, 2, 4, 10])
 def test_the_meter_stands_in_for_the_wind_reading_without_a_jump_or_hunting(meter_lag):
-    misses = misses_mw([17] * 60 + [13] * 120, meter_lag, wind_lost_at=40)
-    assert max(map(abs, misses[35:60])) < 0.01
+    rig = Rig(farm={"meter_lag_seconds": max(meter_lag, 3)})
+    misses = misses_mw([17] * 200 + [13] * 200, meter_lag, wind_lost_at=180, rig=rig)
+    assert max(map(abs, misses[175:200])) < 0.01
     assert max(map(abs, misses[-60:])) < 0.05
