@@ -7,7 +7,9 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict, Valid
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True
+    )
 
 
 def _from_site_folder(path: Path, info: ValidationInfo) -> Path:
@@ -22,4 +24,4 @@ Flag = Annotated[bool, Strict()]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Fraction = Annotated[Number, Field(ge=0, le=1)]
-SitePath = Annotated[Path, AfterValidator(_from_site_folder), Field(validate_default=True)]
+SitePath = Annotated[Path, AfterValidator(_from_site_folder)]

@@ -28,7 +28,7 @@ class Site(Section):
     fuzzy: Fuzzy = Field(default_factory=Fuzzy)
     costs: Costs = Field(default_factory=Costs)
     # Validated from an empty table, so that the default state folder is beside the site file.
-    control: Control = Field(default={}, validate_default=True)
+    control: Control = Field(default={})
     http: Http = Field(default_factory=Http)
     links: dict[str, Link] = Field(default_factory=dict)
     devices: dict[str, Device] = Field(default_factory=dict)

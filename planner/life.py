@@ -10,6 +10,8 @@ IDLE_MW = 0.01
 OVER_DISCHARGE_WEIGHT = 1.5
 # A reading this little under the floor is rounding, not over-discharge.
 FLOOR_SLACK = 1e-3
+# A battery that turns round this close to a SOC limit has finished its swing.
+AT_LIMIT = 0.005
 
 
 @dataclass
@@ -19,6 +21,7 @@ class Wear:
     throughput_mwh: float = 0.0  # drawn from the cells
     weighted_mwh: float = 0.0  # the same, with over-discharging intervals weighted
     switches: int = 0
+    early_reversals: int = 0  # the switches made away from both SOC limits
     direction: int = 0  # 1 discharging, -1 charging, 0 before the first move
     interval_mwh: float = 0.0  # drawn since the battery last charged
     over_discharged: bool = False  # in this interval
@@ -27,7 +30,12 @@ class Wear:
         """Count a span at this power that ended at this SOC."""
         if abs(power_mw) > IDLE_MW:
             direction = 1 if power_mw > 0 else -1
-            self.switches += direction == -self.direction
+            if direction == -self.direction:
+                self.switches += 1
+                turned_at = battery.soc_after(soc, power_mw, -hours)
+                self.early_reversals += (
+                    battery.min_soc + AT_LIMIT < turned_at < battery.max_soc - AT_LIMIT
+                )
             self.direction = direction
             if direction < 0:
                 self.interval_mwh, self.over_discharged = 0.0, False

@@ -37,6 +37,7 @@ class Results:
     rainflow_deep_cycles: float  # those that swing over half of the SOC range
     rainflow_equivalent_cycles: float  # all of them, weighted by depth over the rated depth
     string_switches: tuple[int, ...]
+    early_reversals: int  # of all strings, away from both SOC limits
     plans: int
     fallbacks: int
     relaxations: dict[str, int]
@@ -79,6 +80,7 @@ def summarise(run: Backtest) -> Results:
         rainflow_equivalent_cycles=sum(depth * count for depth, count in cycles)
         / (bess.rated_depth * bess.strings),
         string_switches=tuple(wear.switches for wear in run.wear),
+        early_reversals=sum(wear.early_reversals for wear in run.wear),
         plans=run.plans,
         fallbacks=run.fallbacks,
         relaxations=dict(sorted(run.relaxations.items())),

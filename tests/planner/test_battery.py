@@ -56,6 +56,13 @@ def test_switches_ignore_power_within_ten_kilowatts_of_zero():
     assert wear.switches == 2
 
 
+def test_a_reversal_is_early_unless_it_starts_from_a_soc_limit():
+    wear = Wear()
+    for power_mw, soc in ((-1, 0.95), (1, 0.95), (1, 0.6), (-1, 0.6)):
+        wear.add(BESS, power_mw, soc, hours=1 / 3600)
+    assert (wear.switches, wear.early_reversals) == (2, 1)
+
+
 def test_a_whole_interval_that_over_discharges_weighs_half_as_much_again():
     wear = Wear()
     for power_mw, soc in ((0.95, 0.3), (0.95, 0.2), (-1, 0.5), (0.95, 0.4)):

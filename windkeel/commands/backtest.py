@@ -52,7 +52,9 @@ def backtest(
     check_output("--trace", trace, file, site_path)
     check_output("--report", report, file, site_path, trace)
     if report:
-        from studies.report import backtest_report
+        from studies.report import backtest_report, check_installed
+
+        check_installed()
     wind = load_wind(file, file_options, site.rated_mw)
 
     run = _run(site, wind, forecast)

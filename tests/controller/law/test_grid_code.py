@@ -5,7 +5,9 @@ from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 from pytest import approx
 
+from benchmarks.grid_code import CAP_MW, GUST_MW, on_lagging_devices
 from controller.law import Limit, Manual, Orders
+from drivers.sim.wind import Wind
 from studies.backtest import backtest
 from studies.results import summarise
 from tests.support.law import Rig, tick
@@ -141,3 +143,19 @@ def test_breaches_are_counted_by_rule_where_the_farm_cannot_be_curtailed():
     assert compliance["ramp_up"].ticks == (export_mw - windows.min(axis=1) > 3.001).sum() > 0
     assert compliance["ramp_down"].ticks == (windows.max(axis=1) - export_mw > 3.001).sum() > 0
     assert "reserve" not in compliance
+
+
+def test_on_lagging_devices_a_gust_overshoots_the_cap_only_until_they_respond():
+    site = make_site(farm=CURTAILABLE, grid_code={"export_limit_mw": CAP_MW})
+    wind = Wind.steps(CAP_MW + 1)
+    assert on_lagging_devices(site, 1200, gusts=False, wind=wind).export_limit.ticks == 0
+    overshoot = on_lagging_devices(site, 1200, gusts=True, wind=wind).export_limit
+    assert overshoot.worst_mw == approx(GUST_MW, abs=0.05)
+    assert overshoot.seconds <= 6
+
+
+def test_on_lagging_devices_in_gusty_wind_a_rise_stays_close_to_its_ramp():
+    site = make_site(farm=CURTAILABLE, grid_code={"ramps": RAMPS})
+    wind = Wind(gusty_wind(2, step_s=1))
+    largest_gust_mw = np.diff(gusty_wind(2, step_s=1).power_mw).max()
+    assert on_lagging_devices(site, 7200, False, wind).ramp_up.worst_mw < 2 * largest_gust_mw

@@ -1,0 +1,36 @@
+"""The public Python API. Every other module is private, and may change in any release."""
+
+from pathlib import Path
+
+from config.errors import InputError
+from config.loader import load_site
+from config.site import Site
+from studies import backtest as _backtest
+from studies import importing as _importing
+from studies.foresight import ForecastName
+from studies.importing import ReadOptions, WindRecord
+from studies.results import Results, summarise
+from studies.trace import Trace
+
+__all__ = [
+    "InputError",
+    "ReadOptions",
+    "Results",
+    "Site",
+    "Trace",
+    "WindRecord",
+    "backtest",
+    "load_site",
+    "read_wind",
+]
+
+
+def read_wind(path: str | Path, options: ReadOptions | None = None) -> WindRecord:
+    """Read what was measured, as `windkeel import` does. `notes` says what was assumed."""
+    return _importing.read_wind(Path(path), options or ReadOptions())
+
+
+def backtest(site: Site, wind: WindRecord, forecast: ForecastName = "own") -> tuple[Results, Trace]:
+    """Replay the record as `windkeel backtest` does, filling short gaps and skipping long ones."""
+    run = _backtest.backtest(site, _importing.prepare_for_study(wind, site.rated_mw), forecast)
+    return summarise(run), run.trace
