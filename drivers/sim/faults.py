@@ -1,12 +1,13 @@
 """Faults on the plant's side, and when each is in force."""
 
+import difflib
 import math
 from bisect import insort
 from collections.abc import Iterable
 from enum import StrEnum
 from typing import Literal, NamedTuple, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from config.section import NonNegative, Number, Positive, Section
 
@@ -54,6 +55,12 @@ class Form(NamedTuple):
 
 
 LONGEST_LAG_S = 60.0
+FORECAST_FAULTS = (
+    Kind.NO_FORECAST,
+    Kind.SHORT_FORECAST,
+    Kind.MALFORMED_FORECAST,
+    Kind.FORECAST_IN_KW,
+)
 TARGETS = ("point", "link", "battery")
 FORMS = {
     Kind.UNAVAILABLE: Form("point"),
@@ -78,10 +85,7 @@ FORMS = {
     Kind.SOC_JUMP: Form("battery", Value("the SOC that it jumps to", 0, 1)),
     Kind.METER_LAG: Form(None, Value("the delay in seconds", 0, LONGEST_LAG_S)),
     Kind.GUST: Form(None, Value("the MW added to the wind; negative for a lull")),
-    Kind.NO_FORECAST: Form(),
-    Kind.SHORT_FORECAST: Form(),
-    Kind.MALFORMED_FORECAST: Form(),
-    Kind.FORECAST_IN_KW: Form(),
+    **dict.fromkeys(FORECAST_FAULTS, Form()),
 }
 
 
@@ -101,6 +105,15 @@ class Fault(Section):
     @property
     def end_s(self) -> float:
         return self.at_seconds + (self.for_seconds or math.inf)
+
+    @field_validator("kind", mode="before")
+    @classmethod
+    def _is_known(cls, kind: object) -> object:
+        if kind in list(Kind):
+            return kind
+        close = difflib.get_close_matches(str(kind).lower(), list(Kind), n=1)
+        mend = f'did you mean "{close[0]}"?' if close else f"use one of {', '.join(Kind)}"
+        raise ValueError(f"no such kind; {mend}")
 
     @model_validator(mode="after")
     def _has_the_keys_of_its_kind(self) -> Self:

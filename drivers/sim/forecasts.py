@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from drivers.sim.faults import Kind
+from drivers.sim.faults import FORECAST_FAULTS, Kind
 from drivers.sim.plant import Plant
 from drivers.sim.wind import correlated_noise
 
@@ -27,9 +27,9 @@ REVISED = 0.15
 class ForecastService:
     """Issues a forecast at the start and then at every quarter of an hour."""
 
-    def __init__(self, plant: Plant, seed: int = 0) -> None:
+    def __init__(self, plant: Plant) -> None:
         self._plant = plant
-        self._random = np.random.default_rng([seed, 1])
+        self._random = np.random.default_rng([plant.seed, 1])
         self._memory_rows = ERROR_MEMORY_HOURS * 3600 / STEP_S
         self._lasting = correlated_noise(self._random, ERROR_ROWS, self._memory_rows)
         self._issued: tuple[float, object] | None = None
@@ -38,17 +38,22 @@ class ForecastService:
         """The message to send now, if there is one. A fault that begins or ends sends one too."""
         plant = self._plant
         if plant.fault(Kind.NO_FORECAST):
+            self.repeat()
             return None
         faults = [
             fault
             for fault in plant.faults.active
-            if "forecast" in fault.kind or fault.point == "wind.forecast"
+            if fault.kind in FORECAST_FAULTS or fault.point == "wind.forecast"
         ]
         issue = (plant.utc_s // STEP_S, faults)
         if issue == self._issued:
             return None
         self._issued = issue
         return self.message()
+
+    def repeat(self) -> None:
+        """Make the next one due at once."""
+        self._issued = None
 
     def message(self) -> bytes:
         plant = self._plant

@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterable, Mapping
 
 from config.site import Site
 from controller.ports import Channel, LinkStatus, Message, Reading
+from drivers.errors import RefusedError
 from drivers.sim.faults import Kind
 from drivers.sim.forecasts import ForecastService
-from drivers.sim.plant import Plant, RefusedError
+from drivers.sim.plant import Plant
 
 NOT_POLLED = (".setpoint", ".heartbeat", "wind.limit", "wind.forecast", "grid.order")
 
@@ -28,14 +29,14 @@ class InProcessField:
     Of the faults on a link, only `down` and `silent` have a meaning without a wire.
     """
 
-    def __init__(self, plant: Plant, points: Iterable[str] | None = None, seed: int = 0) -> None:
+    def __init__(self, plant: Plant, points: Iterable[str] | None = None) -> None:
         self.points = usual_points(plant.site) if points is None else frozenset(points)
         self.published: dict[str, bytes] = {}  # the latest payload of each subject
         self.written: dict[str, float] = {}  # the latest value that each output took
         self._plant = plant
         self._inputs = sorted(point for point in self.points if not point.endswith(NOT_POLLED))
         self._links = sorted({_link(point) for point in self.points})
-        self._forecasts = ForecastService(plant, seed) if "wind.forecast" in self.points else None
+        self._forecasts = ForecastService(plant) if "wind.forecast" in self.points else None
         self._readings: dict[str, Reading] = {}
         self._receive: Callable[[Message], None] | None = None
         self._down: set[str] = set()

@@ -7,6 +7,7 @@ from typing import Any
 
 from config.site import Site
 from controller.ports import Clock
+from drivers.errors import RefusedError
 from drivers.sim.devices import Inverter, Meter, Physics, Turbines
 from drivers.sim.faults import Fault, Kind, Timeline
 from drivers.sim.wind import DAY_S, SyntheticWind, Wind
@@ -17,10 +18,6 @@ TICKS_BEFORE_WATCHDOG = 3
 
 # Without a load in the record: this share of rated output, swinging with the time of day.
 MEAN_LOAD, LOAD_SWING = 0.35, 0.1
-
-
-class RefusedError(Exception):
-    """The device will not take this write."""
 
 
 class Plant:
@@ -38,7 +35,7 @@ class Plant:
         faults: Iterable[Fault] = (),
         seed: int = 0,
     ) -> None:
-        self.site, self.clock = site, clock
+        self.site, self.clock, self.seed = site, clock, seed
         self.wind = wind or SyntheticWind(site.rated_mw, seed)
         self.physics = physics = physics or _physics_for(site)
         self.faults = Timeline(faults)
@@ -79,6 +76,13 @@ class Plant:
             self.farm.advance(seconds, self._available_mw())
             self._meter.record(until_s, self.export_mw)
 
+    def summary(self) -> dict[str, float]:
+        """The truth in round figures, for a log."""
+        figures = {"wind_mw": self.farm.output_mw, "export_mw": self.export_mw}
+        for name, inverter in self.inverters.items():
+            figures |= {f"{name}_mw": inverter.power_mw, f"{name}_soc": inverter.soc}
+        return {key: round(value, 3) for key, value in figures.items()}
+
     def inject(self, kind: str, **keys: Any) -> Fault:
         """Begin a fault now. The keys are those of a fault script."""
         self.advance()
@@ -116,12 +120,16 @@ class Plant:
                 self.farm.limit_mw = max(value, 0.0)
             return
         name, _, quantity = point.rpartition(".")
-        if self.faults.find(Kind.REFUSED_WRITES, name):
-            raise RefusedError(f"{name} refused the write")
-        if not self.faults.find(Kind.IGNORED_WRITES, name):
+        if self.takes_writes(name):
             self.inverters[name].feed_watchdog()
             if quantity == "setpoint":
                 self.inverters[name].setpoint_mw = value
+
+    def takes_writes(self, battery: str) -> bool:
+        """False for a battery that says yes and does nothing. One that says no raises."""
+        if self.fault(Kind.REFUSED_WRITES, battery):
+            raise RefusedError(f"{battery} refused the write")
+        return not self.fault(Kind.IGNORED_WRITES, battery)
 
     def _change_faults(self) -> None:
         for fault in self.faults.advance(self.elapsed_s):

@@ -1,0 +1,109 @@
+"""Serving a plant on all the links of its site file."""
+
+import asyncio
+import os
+from collections.abc import AsyncIterator, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager
+
+import structlog
+
+from config.wiring import MqttLink, RtuLink, TcpLink
+from drivers.sim.broker import can_embed, embedded_broker
+from drivers.sim.faults import Fault
+from drivers.sim.modbus import Endpoint, SerialEndpoint, TcpEndpoint
+from drivers.sim.mqtt import Gateway
+from drivers.sim.plant import Plant
+
+LONGEST_PACE_S = 1.0
+
+log = structlog.get_logger()
+
+
+class CannotServeError(Exception):
+    """A link's address is not to be had. The text names the link and the mend."""
+
+
+@asynccontextmanager
+async def serve_plant(plant: Plant) -> AsyncIterator[None]:
+    """Every link is served on entry. A task that fails ends the block with its error."""
+    async with AsyncExitStack() as stack:
+        with plant.clock.hold():
+            endpoints = await _open_modbus(plant, stack)
+            gateways = await _open_mqtt(plant, stack)
+            group = await stack.enter_async_context(_task_group())
+            for gateway in gateways:
+                stack.callback(group.create_task(gateway.run()).cancel)
+                await gateway.tried.wait()
+                await gateway.keep_up()
+            stack.callback(group.create_task(_keep_up(plant, [*endpoints, *gateways])).cancel)
+        yield
+
+
+@asynccontextmanager
+async def _task_group() -> AsyncIterator[asyncio.TaskGroup]:
+    """An error in the caller's block comes out as itself, not wrapped in a group."""
+    try:
+        async with asyncio.TaskGroup() as group:
+            yield group
+    except ExceptionGroup as errors:
+        if len(errors.exceptions) > 1:
+            raise
+        raise errors.exceptions[0] from None
+
+
+async def _open_modbus(plant: Plant, stack: AsyncExitStack) -> list[Endpoint]:
+    endpoints: dict[str, Endpoint] = {}
+    for name, link in plant.site.links.items():
+        if isinstance(link, MqttLink) or link.endpoint in endpoints:
+            continue
+        endpoint = (
+            TcpEndpoint(plant, link) if isinstance(link, TcpLink) else SerialEndpoint(plant, link)
+        )
+        try:
+            await stack.enter_async_context(endpoint.open())
+        except OSError as error:
+            raise CannotServeError(_cannot_serve(name, link, error)) from None
+        endpoints[link.endpoint] = endpoint
+        log.info("serving", link=name, protocol=link.protocol, at=link.endpoint)
+    return list(endpoints.values())
+
+
+async def _open_mqtt(plant: Plant, stack: AsyncExitStack) -> list[Gateway]:
+    gateways = []
+    for name, link in plant.site.links.items():
+        if isinstance(link, MqttLink):
+            if embeds := can_embed(link):
+                await stack.enter_async_context(embedded_broker(link))
+            log.info("publishing", link=name, at=link.endpoint, embedded_broker=embeds)
+            gateways.append(Gateway(plant, name, link))
+    return gateways
+
+
+async def _keep_up(plant: Plant, parts: Sequence[Endpoint | Gateway]) -> None:
+    pace_s = min(plant.site.control.tick_seconds, LONGEST_PACE_S)
+    reported: list[Fault] = []
+    while True:
+        with plant.clock.hold():
+            plant.advance()
+            _report(reported, active := list(plant.faults.active))
+            reported = active
+            for part in parts:
+                await part.keep_up()
+        await plant.clock.sleep(pace_s)
+
+
+def _report(before: list[Fault], now: list[Fault]) -> None:
+    for event, faults, others in (("fault ends", before, now), ("fault begins", now, before)):
+        for fault in faults:
+            if fault not in others:
+                log.info(event, **fault.model_dump(mode="json", exclude_none=True))
+
+
+def _cannot_serve(name: str, link: TcpLink | RtuLink, error: OSError) -> str:
+    reason = os.strerror(error.errno) if error.errno and error.errno > 0 else str(error)
+    mend = (
+        "give it a free port on an address of this machine, in the file or with --set"
+        if isinstance(link, TcpLink)
+        else "name a free serial port, or a new file in a folder that you can write to"
+    )
+    return f"links.{name}: cannot serve at {link.endpoint}: {reason}; {mend}"

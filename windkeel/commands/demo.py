@@ -1,0 +1,42 @@
+"""`windkeel demo`"""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from config.errors import InputError
+from windkeel.commands.sim import WindOption, wind_from
+from windkeel.options import Overrides
+from windkeel.wind_file import FileOptions, takes_file_options
+
+
+@takes_file_options
+def demo(
+    wind: WindOption = None,
+    speed: Annotated[
+        float, typer.Option(metavar="N", help="Simulated seconds in a real one.")
+    ] = 300,
+    hours: Annotated[float, typer.Option(metavar="H", help="Simulated time to run.")] = 4,
+    overrides: Overrides = None,
+    *,
+    file_options: FileOptions,
+) -> None:
+    """Watch the daemon control a simulated plant."""
+    import asyncio
+    import tempfile
+
+    from drivers.sim.scada import CannotServeError
+    from windkeel.demo.run import run_demo
+    from windkeel.demo.site import demo_site
+
+    for flag, value in (("--speed", speed), ("--hours", hours)):
+        if not 0 < value < math.inf:
+            raise InputError(f"{flag} {value:g}: give a number above 0")
+    with tempfile.TemporaryDirectory(prefix="windkeel-demo-") as state_dir:
+        site = demo_site(overrides or (), Path(state_dir))
+        try:
+            asyncio.run(run_demo(site, wind_from(wind, file_options, site), speed, hours))
+        except CannotServeError as error:
+            raise InputError(str(error)) from None

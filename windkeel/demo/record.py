@@ -1,0 +1,77 @@
+"""What the plant really did, and what the farm alone would have done."""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from drivers.sim.plant import Plant
+
+ON_SCHEDULE = 0.01  # of rated output
+MINUTE_S = 60.0
+
+
+class Sample(NamedTuple):
+    elapsed_s: float
+    wind_mw: float
+    level_mw: float | None  # None under a strategy without a schedule
+    export_mw: float
+
+
+@dataclass
+class Tally:
+    """Totals for one way of running the farm."""
+
+    rated_mw: float
+    limit_mw: float
+    exported_mwh: float = 0.0
+    deviation_mwh: float = 0.0
+    scheduled_hours: float = 0.0
+    on_schedule_hours: float = 0.0
+    over_limit_mwh: float = 0.0
+    largest_change_mw: float = 0.0
+    _last_minute: deque[tuple[float, float]] = field(default_factory=deque)
+
+    def add(self, sample: Sample, export_mw: float, hours: float) -> None:
+        self.exported_mwh += export_mw * hours
+        self.over_limit_mwh += max(export_mw - self.limit_mw, 0.0) * hours
+        if sample.level_mw is not None:
+            missed_mw = abs(export_mw - sample.level_mw)
+            self.deviation_mwh += missed_mw * hours
+            self.scheduled_hours += hours
+            self.on_schedule_hours += hours * (missed_mw <= ON_SCHEDULE * self.rated_mw)
+        self._last_minute.append((sample.elapsed_s, export_mw))
+        while self._last_minute[0][0] < sample.elapsed_s - MINUTE_S:
+            self._last_minute.popleft()
+        change_mw = abs(export_mw - self._last_minute[0][1])
+        self.largest_change_mw = max(self.largest_change_mw, change_mw)
+
+
+class Record:
+    """Keeps totals for the whole run, and samples for the last `window_s` of it."""
+
+    def __init__(self, plant: Plant, window_s: float) -> None:
+        site = plant.site
+        limit_mw = site.grid_code.export_limit_mw
+        limit_mw = math.inf if limit_mw is None else limit_mw
+        self.plant, self.window_s = plant, window_s
+        self.with_storage = Tally(site.rated_mw, limit_mw)
+        self.no_storage = Tally(site.rated_mw, limit_mw)
+        self.curtailed_mwh = 0.0
+        self.samples: deque[Sample] = deque()
+
+    @property
+    def elapsed_s(self) -> float:
+        return self.samples[-1].elapsed_s if self.samples else 0.0
+
+    def add(self, level_mw: float | None) -> None:
+        plant = self.plant
+        plant.advance()
+        sample = Sample(plant.elapsed_s, plant.farm.available_mw, level_mw, plant.export_mw)
+        hours = (sample.elapsed_s - self.elapsed_s) / 3600
+        self.with_storage.add(sample, sample.export_mw, hours)
+        self.no_storage.add(sample, sample.wind_mw, hours)
+        self.curtailed_mwh += (sample.wind_mw - plant.farm.output_mw) * hours
+        self.samples.append(sample)
+        while self.samples[0].elapsed_s < sample.elapsed_s - self.window_s:
+            self.samples.popleft()

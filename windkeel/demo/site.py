@@ -1,0 +1,72 @@
+"""The demo's site: the example plant, wired to free loopback ports."""
+
+import json
+import socket
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+import config
+from config.checks import check_wiring
+from config.loader import load_site
+from config.site import Site
+
+PATH = Path(config.__file__).parent / "examples" / "demo.toml"
+HOST = "127.0.0.1"
+WIRING = ("links.", "points.", "devices.")
+
+Table = dict[str, str | int | float]
+
+
+def demo_site(overrides: Sequence[str], state_dir: Path) -> Site:
+    """The user's overrides come last, so they can change the wiring too."""
+    plant = load_site(PATH, [each for each in overrides if not each.startswith(WIRING)])
+    *link_ports, http_port = _free_ports(4)
+    wiring = [
+        f"control.state_dir={json.dumps(str(state_dir), ensure_ascii=False)}",
+        f"http.listen={HOST}:{http_port}",
+        *_as_overrides("links", links_at(*link_ports)),
+        *_as_overrides("points", points_of(plant)),
+    ]
+    site = load_site(PATH, [*wiring, *overrides])
+    check_wiring(site, PATH)
+    return site
+
+
+def links_at(scada_port: int, storage_port: int, broker_port: int) -> dict[str, Table]:
+    return {
+        "scada": {"protocol": "modbus-tcp", "host": HOST, "port": scada_port},
+        "storage": {"protocol": "modbus-tcp", "host": HOST, "port": storage_port},
+        "broker": {"protocol": "mqtt", "host": HOST, "port": broker_port},
+    }
+
+
+def points_of(site: Site) -> dict[str, Table]:
+    """A register map for whatever batteries and farm the site has."""
+    scada = ["wind.power", "meter.power"]
+    if site.farm.curtailable:
+        scada += ["wind.available", "wind.limit"]
+    storage = [f"{name}.{last}" for name in site.battery_names for last in ("soc", "power")]
+    storage += [f"{name}.setpoint" for name in site.battery_names]
+    points: dict[str, Table] = {
+        "wind.forecast": {"link": "broker", "topic": "farm/forecast"},
+        "grid.order": {"link": "broker", "topic": "grid/order"},
+    }
+    for link, names in (("scada", scada), ("storage", storage)):
+        for index, name in enumerate(names):
+            points[name] = {"link": link, "address": 2 * index, "type": "float32"}
+    return points
+
+
+def _as_overrides(section: str, tables: dict[str, Table]) -> list[str]:
+    return [
+        f'{section}."{name}".{key}={json.dumps(value)}'
+        for name, table in tables.items()
+        for key, value in table.items()
+    ]
+
+
+def _free_ports(count: int) -> list[int]:
+    with ExitStack() as stack:
+        probes = [stack.enter_context(socket.create_server((HOST, 0))) for _ in range(count)]
+        return [probe.getsockname()[1] for probe in probes]
