@@ -85,7 +85,7 @@ def _offset_ms(zone: tzinfo, utc_ms: int) -> int:
 
 def _split_passes(rows: LocalRows, change: ClockChange, covered: Flags, placed: Placed) -> None:
     hour = f"the repeated hour from {moment(change.from_ms, '')}"
-    direction = _direction(rows.wall_ms, change, covered)
+    direction = _direction(rows.wall_ms[rows.turbines == rows.turbines[covered.argmax()]], change)
     if direction == 0:
         placed.doubtful[covered] = True
         placed.notes.append(f"Left out {hour}: in unsorted rows its two passes look alike.")
@@ -103,16 +103,15 @@ def _split_passes(rows: LocalRows, change: ClockChange, covered: Flags, placed: 
     )
 
 
-def _direction(wall_ms: Ints, change: ClockChange, covered: Flags) -> int:
+def _direction(wall_ms: Ints, change: ClockChange) -> int:
     """1 if the rows near a change run forwards in time, -1 if backwards, 0 if neither."""
     near = (wall_ms > change.from_ms - DAY_MS) & (wall_ms < change.until_ms + DAY_MS)
+    covered = change.covers(wall_ms)
     moves = np.diff(wall_ms)[(near[1:] | near[:-1]) & ~(covered[1:] & covered[:-1])]
     forwards, backwards = np.count_nonzero(moves > 0), np.count_nonzero(moves < 0)
-    # Where one turbine's rows end, the next one's start again from the earliest stamp.
-    restarts = np.count_nonzero(abs(moves) == np.ptp(wall_ms)) if len(moves) > 2 else 0
-    if backwards - restarts <= (1 - _IN_ORDER) * (forwards + backwards) and forwards >= backwards:
-        return 1
-    return -1 if forwards - restarts <= (1 - _IN_ORDER) * (forwards + backwards) else 0
+    if max(forwards, backwards) < _IN_ORDER * (forwards + backwards):
+        return 0
+    return 1 if forwards >= backwards else -1
 
 
 def _second_pass(wall_ms: Ints, values: Floats) -> Flags:

@@ -31,7 +31,8 @@ def settle_dates(
         )
     readings.wall_ms[rows] += (days * DAY_MS)[np.searchsorted(dates, readings.open_date[rows])]
     if given is None:
-        notes.append(f"Read dates {_ORDERS[order]} (if not: --date-order).")
+        example = f"{_written(dates[0])} is {np.datetime64(int(days[0]), 'D')}"
+        notes.append(f"Read dates {_ORDERS[order]}, so {example} (if not: --date-order).")
 
 
 def _read(dates: NDArray[np.int32], order: DateOrder) -> tuple[Ints, Flags]:
@@ -62,6 +63,8 @@ def _choose(readings: Readings, dates: NDArray[np.int32], rows: Flags, dotted: b
 
 def _place(readings: Readings, dates: NDArray[np.int32]) -> str:
     row = np.isin(readings.open_date, dates).argmax()
-    date = readings.open_date[row]
-    written = f"{date // 10**6:02}/{date // 10**4 % 100:02}/{date % 10**4:02}"
-    return f"line {readings.lines[row]}: the date {written}"
+    return f"line {readings.lines[row]}: the date {_written(readings.open_date[row])}"
+
+
+def _written(date: int) -> str:
+    return f"{date // 10**6:02}/{date // 10**4 % 100:02}/{date % 10**4:02}"

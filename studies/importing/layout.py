@@ -42,7 +42,7 @@ def find_layout(table: Table, options: ReadOptions, notes: list[str]) -> Layout:
         raise _no_data(table.sample)
     rows = [table.sample[index] for index in dated.rows]
     header = find_header(table.sample, dated.rows[0], dated.column, table.separator)
-    time = choose_time_columns(header, rows, dated.column, options.time_column, notes)
+    time = choose_time_columns(header, rows, dated.column, options, notes)
     free = [
         column
         for column in range(len(header.names))

@@ -9,6 +9,7 @@ import numpy as np
 
 from planner.series import Floats
 from studies.importing import words
+from studies.importing.phrases import counted
 
 _TEXT = re.compile(
     r"[-–—ー―.*?/x ]*|[-+]?(nan|inf|infinity)|n[./ ]?[aedv]\.?|k\.? ?a\.?|null|none|nil|\\n|<na>"  # noqa: RUF001
@@ -27,7 +28,7 @@ def is_text_marker(text: str) -> bool:
     return _TEXT.fullmatch(words.plain(text)) is not None
 
 
-def blank_markers(values: Floats, given: Sequence[str]) -> Counter[str]:
+def blank_markers(values: Floats, given: Sequence[str], notes: list[str]) -> Counter[str]:
     """Set markers to NaN and count them.
 
     9999 kW can be a reading, so a suspect is a marker only if it is far from all other values.
@@ -41,6 +42,17 @@ def blank_markers(values: Floats, given: Sequence[str]) -> Counter[str]:
     low = _STANDS_APART * values.min(where=trusted, initial=0)
     high = _STANDS_APART * values.max(where=trusted, initial=0)
     marked |= suspect & ((values < low) | (values > high))
+    _warn_of_kept(values, values[suspect & ~marked], notes)
     found, counts = np.unique(values[marked], return_counts=True)
     values[marked] = np.nan
     return Counter({f"{value:.10g}": int(n) for value, n in zip(found, counts, strict=True)})
+
+
+def _warn_of_kept(values: Floats, kept: Floats, notes: list[str]) -> None:
+    """A true reading is no more common than the values next to it."""
+    for value, count in zip(*np.unique(kept, return_counts=True), strict=True):
+        if 2 * count > np.count_nonzero((values > value - 10) & (values < value + 10)):
+            notes.append(
+                f"Warning: kept {value:.10g} as a reading in {counted(count, 'row')} "
+                f"(if it is a marker: --missing {value:.10g})."
+            )

@@ -27,12 +27,13 @@ class _Kind(IntEnum):
 
 
 _GROUPING = " '’\xa0\u202f\u2009"  # noqa: RUF001
+_WHOLE = rf"0+|0{{1,3}}([{_GROUPING}]000)+"
 _SHAPES = {
-    _Kind.WHOLE: rf"0+|0{{1,3}}([{_GROUPING}]000)+",
+    _Kind.WHOLE: _WHOLE,
     _Kind.OPEN_POINT: r"0{1,3}\.000",
     _Kind.OPEN_COMMA: r"0{1,3},000",
-    _Kind.POINT: rf"(0+|0{{1,3}}([,{_GROUPING}]000?)*[,{_GROUPING}]000)(\.0*)?|\.0+",
-    _Kind.COMMA: rf"(0+|0{{1,3}}([.{_GROUPING}]000)+)(,0*)?|,0+",
+    _Kind.POINT: rf"({_WHOLE}|0{{1,3}}(,000?)*,000)(\.0*)?|\.0+",
+    _Kind.COMMA: rf"({_WHOLE}|0{{1,3}}(\.000)+)(,0*)?|,0+",
 }
 _SIGNED = re.compile(r"[-+−]?(.*?)([eE][-+]?0{1,3})?")  # noqa: RUF001
 _CLEAN = dict.fromkeys(map(ord, _GROUPING)) | {0x2212: "-"}

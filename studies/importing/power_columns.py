@@ -60,37 +60,36 @@ def _guess(header: Header, rows: list[Row], free: list[int]) -> list[int]:
     power = power or [i for i in possible if not _is_identifier(names[i])]
     if len(power) == 1 or (header.row and _are_turbines([names[i] for i in power])):
         return _with_namesakes(power, names, free)
-    wind = [i for i in power if names[i] in words.WIND]
-    if len(wind) == 1 and any(unit_in_name(names[i]) for i in wind):
-        return wind
+    for meaning in (words.JUST_POWER, words.WIND):
+        found = [i for i in power if names[i] in meaning and unit_in_name(names[i])]
+        if len(found) == 1:
+            return found
     if not power:
         raise InputError(
             f"no column looks like measured power among {header.describe(free)}: "
             "name it with --column"
         )
     raise InputError(
-        f"power may be in {header.describe(power)}: pick one with --column, or repeat --column "
-        "to add several"
+        f"power may be in {header.describe(power)}: pick one with --column; to add several, "
+        "repeat it or give a pattern with *"
     )
 
 
 def _is_identifier(name: str) -> bool:
-    return name in words.IDENTIFIER or (name in words.TURBINE and not re.search(r"\d", name))
-
-
-def _unnumbered(name: str) -> str:
-    return re.sub(r"\d+", "0", words.plain(name))
+    return (name in words.IDENTIFIER or name in words.TURBINE) and not re.search(r"\d", name)
 
 
 def _are_turbines(names: Sequence[str]) -> bool:
     """Names that differ in a number and in nothing else."""
-    return len(set(names)) == len(names) and len(set(map(_unnumbered, names))) == 1
+    if len(set(names)) < len(names) or all(name in words.OTHER_NUMBER for name in names):
+        return False
+    return len(set(map(words.unnumbered, names))) == 1
 
 
 def _with_namesakes(chosen: list[int], names: list[str], free: list[int]) -> list[int]:
     if len(chosen) == 1:
         return chosen
-    return [i for i in free if _unnumbered(names[i]) == _unnumbered(names[chosen[0]])]
+    return [i for i in free if words.unnumbered(names[i]) == words.unnumbered(names[chosen[0]])]
 
 
 def _unit(header: Header, rows: list[Row], column: int, given: str | None) -> Unit:

@@ -131,7 +131,7 @@ class _Scanner:
         markers: Counter[str] = Counter()
         for index, column in self._numbers.items():
             values[index] = column.finish(self._layout.decimal_marks, separator, notes)
-            markers += column.text_markers + blank_markers(values[index], self._missing)
+            markers += column.text_markers + blank_markers(values[index], self._missing, notes)
         if markers:
             found = listed(f"{quoted(text)} ({count:,})" for text, count in markers.most_common())
             notes.append(f"Took these as no reading: {found}.")

@@ -24,7 +24,7 @@ _OFFSETS_H |= {"AEDT": 11, "NZST": 12, "NZDT": 13, "EDT": -4, "MDT": -6, "PDT": 
 _NAME = r"(?P<name>[^\W\d_]{3,10})"
 _DATES = (
     r"(?P<year>0000)[-/.年년] ?(?P<month>00?)[-/.月월] ?(?P<day>00?)[日일.]?",
-    r"(?P<first>00?)(?P<mark>[-/.]) ?(?P<second>00?)(?P=mark) ?(?P<year>0000|00)\.?",
+    r"(?P<first>00?)(?P<mark>[-/. ]) ?(?P<second>00?)(?P=mark) ?(?P<year>0000|00)\.?",
     rf"(?P<day>00?)(?:st|nd|rd|th)?[-/. ]{{0,2}}{_NAME}[-/., ]{{0,2}}(?P<year>0000|00)",
     rf"{_NAME}[-/. ]{{1,2}}(?P<day>00?)(?:st|nd|rd|th)?[-/, ]{{1,2}}(?P<year>0000|00)",
     rf"(?P<year>0000)[-/. ]{_NAME}[-/. ](?P<day>00?)",
@@ -48,7 +48,8 @@ _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 
 def _patterns(offset: str) -> list[re.Pattern[str]]:
     between = r"(?:,?\s+(?:-\s+|at\s+)?|[T_:-]|(?<=日)|(?<=00000000))"
-    tail = rf"(?:{between}{_CLOCK}(?:{offset}|{_ZONE})??(?:{_UNTIL})??)?"
+    not_a_date = r"(?![-/.]00?[-/.])"
+    tail = rf"(?:{between}{_CLOCK}(?:{offset}{not_a_date}|{_ZONE})?(?:{_UNTIL})?)?"
     weekday = r"(?:[^\W\d_]{2,10}\.?,? )??"
     return [re.compile(rf"\s*'?{weekday}{date}{tail}\s*", re.I) for date in _DATES]
 

@@ -4,27 +4,18 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
-
-import numpy as np
+from itertools import pairwise
 
 from config.errors import InputError
 from studies.importing import words
+from studies.importing.counts import Count, count_of, parse_counts
 from studies.importing.header import Header
 from studies.importing.numbers import is_number
-from studies.importing.phrases import DAY_MS, SECOND_MS
+from studies.importing.options import ReadOptions
+from studies.importing.phrases import DAY_MS
 from studies.importing.stamps import ParsedStamps, form_of, is_clock, is_date, parse_stamps
 from studies.importing.table import Row, cell, is_comment
 
-Count = Literal["Unix seconds", "Unix milliseconds", "Excel serial dates"]
-
-# From the 1970s or 1980s to about 2100. No two overlap.
-_COUNTS: dict[Count, tuple[float, float]] = {
-    "Excel serial dates": (25_569, 73_050),
-    "Unix seconds": (3e8, 4.1e9),
-    "Unix milliseconds": (3e11, 4.1e12),
-}
-_EXCEL_DAY_OF_1970 = 25_569
 _TIGHT_RANGE = re.compile(r"(?<![:\d])(\d\d?):(\d\d)(?::00)?-(\d\d?):(\d\d)(?::00)?$")
 
 
@@ -43,6 +34,7 @@ class TimeColumns:
     count: Count | None = None
     dash_is_range: bool = False
     counts_hours_to_24: bool = False
+    shows_24_00: bool = False
 
     def texts(self, cells: list[Sequence[str]]) -> Sequence[str]:
         if self.template == "{}":
@@ -55,38 +47,36 @@ class TimeColumns:
     def parse(self, texts: Sequence[str]) -> ParsedStamps:
         if self.count is None:
             return parse_stamps(texts, self.dash_is_range)
-        values = np.array([_count_value(text) for text in texts])
-        low, high = _COUNTS[self.count]
-        parsed = ParsedStamps.blank(len(texts))
-        parsed.readable[:] = (values >= low) & (values <= high)
-        values[~parsed.readable] = low
-        if self.count == "Excel serial dates":
-            seconds = np.rint((values - _EXCEL_DAY_OF_1970) * (DAY_MS / SECOND_MS))
-            parsed.wall_ms[:] = seconds * SECOND_MS
-        else:
-            parsed.wall_ms[:] = np.rint(values * (SECOND_MS if self.count == "Unix seconds" else 1))
-            parsed.offset_min[:] = 0
+        if len(self.columns) == 1:
+            return parse_counts(texts, self.count)
+        serials, _, clocks = zip(*(text.partition(" ") for text in texts), strict=True)
+        days = parse_counts(serials, self.count)
+        parsed = parse_stamps([f"1970-01-01 {clock}" for clock in clocks], self.dash_is_range)
+        parsed.wall_ms += days.wall_ms
+        parsed.readable &= days.readable
         return parsed
 
 
 def find_dated_rows(sample: list[Row]) -> DatedRows:
     """The rows of data in a sample, and a column that dates them."""
     dates = _most_often(sample, is_date)
-    others = _under_date_parts(sample) or _most_often(sample, lambda text: bool(_count_of(text)))
+    others = _under_date_parts(sample) or _most_often(sample, lambda text: bool(count_of(text)))
     found = dates if 2 * len(dates.rows) >= len(others.rows) and dates.rows else others
     return replace(found, rows=_without_dated_titles(sample, found))
 
 
 def choose_time_columns(
-    header: Header, rows: list[Row], dated: int, given: Sequence[str], notes: list[str]
+    header: Header, rows: list[Row], dated: int, options: ReadOptions, notes: list[str]
 ) -> TimeColumns:
     """`rows` are rows of data, and `dated` the column by which they were found."""
+    given = options.time_column
     if given:
         allowed = [column for text in given for column in header.find(text, "--time-column")]
     else:
         allowed = list(range(len(header.names)))
     dates = [column for column in allowed if _mostly(rows, column, is_date)]
-    time = _from_dates(header, rows, dates, allowed) if dates else _from_parts(header, allowed)
+    time = _from_dates(header, rows, dates, allowed, options) if dates else None
+    time = time or _from_parts(header, allowed)
     time = time or _from_count(header, rows, allowed if given else [dated, *allowed], bool(given))
     if time is None or (given and set(time.columns) != set(allowed)):
         raise InputError(
@@ -97,9 +87,11 @@ def choose_time_columns(
         notes.append(f"Read {header.describe(time.columns)} as {time.count}.")
     elif len(dates) > 1 or len(time.columns) > 1:
         notes.append(f"Took time from {header.describe(time.columns)} (if not: --time-column).")
+    texts = time.texts_of(rows)
     return replace(
         time,
-        dash_is_range=_dash_is_range(time.texts_of(rows)),
+        dash_is_range=_dash_is_range(texts),
+        shows_24_00=any(re.search(r"[ T]24:00", text) for text in texts),
         counts_hours_to_24=header.names[time.columns[-1]] in words.HOUR
         and any(cell(row, time.columns[-1]) == "24" for row in rows),
     )
@@ -126,14 +118,18 @@ def _under_date_parts(sample: list[Row]) -> DatedRows | None:
 
 
 def _without_dated_titles(sample: list[Row], found: DatedRows) -> list[int]:
-    """A title may hold a date in the same column, but no header of data stands above it."""
-    dated = set(found.rows)
-    for index, row in enumerate(sample[: found.rows[:4][-1]] if dated else []):
-        is_header = index not in dated and cell(row, found.column) in words.TIME
-        if is_header and sum(bool(text.strip()) for text in row) > 1 and not any(map(is_date, row)):
-            titles = [sample[i] for i in found.rows if i < index]
-            if not any(is_number(text) for title in titles for text in title[found.column + 1 :]):
-                return [i for i in found.rows if i > index]
+    """A title above the header may hold a date in the same column, but is unlike the data."""
+
+    def pattern(index: int) -> list[bool]:
+        return [is_number(text) for text in sample[index]]
+
+    for count, (before, after) in enumerate(pairwise(found.rows[:4]), 1):
+        has_header = any(
+            cell(row, found.column) in words.TIME and sum(map(bool, row)) > 1
+            for row in sample[before + 1 : after]
+        )
+        if has_header and pattern(before) != pattern(after):
+            return found.rows[count:]
     return found.rows
 
 
@@ -143,28 +139,37 @@ def _mostly(rows: list[Row], column: int, fits: Callable[[str], object]) -> bool
 
 
 def _from_dates(
-    header: Header, rows: list[Row], dates: list[int], allowed: list[int]
+    header: Header, rows: list[Row], dates: list[int], allowed: list[int], options: ReadOptions
 ) -> TimeColumns:
-    def has_clock(column: int) -> bool:
-        return _mostly(rows, column, lambda text: (form := form_of(text)) and form["hour"])
-
     def merit(column: int) -> tuple[bool, ...]:
         name, form = header.names[column], form_of(cell(rows[0], column))
         varies = len({cell(row, column) for row in rows}) > 1
-        has_zone = "utc" in words.plain(name) or bool(form and (form["sign"] or form["zone"]))
-        timed = varies and has_clock(column)
-        return name not in words.BOOKKEEPING, timed, name not in words.END, has_zone
+        # Whoever gives a local zone means the local column, where there is one in UTC too.
+        fits_zone = ("utc" in words.plain(name)) == ((options.timezone or "UTC").upper() == "UTC")
+        has_offset = bool(form and (form["sign"] or form["zone"]))
+        timed = varies and _has_clock(rows, column)
+        return name not in words.BOOKKEEPING, timed, name not in words.END, has_offset, fits_zone
 
-    date = max(dates, key=merit)
+    return _with_clock(header, rows, max(dates, key=merit), [i for i in allowed if i not in dates])
+
+
+def _has_clock(rows: list[Row], column: int) -> bool:
+    return _mostly(rows, column, lambda text: (form := form_of(text)) and form["hour"])
+
+
+def _with_clock(header: Header, rows: list[Row], date: int, allowed: list[int]) -> TimeColumns:
+    """The date's column, and those that give the time of day if it does not."""
     clock_ms = parse_stamps([cell(row, date) for row in rows]).wall_ms % DAY_MS
     if clock_ms.any():
         return TimeColumns((date,))
-    others = sorted(
-        set(allowed) - set(dates), key=lambda i: (header.names[i] in words.END, i < date, i)
-    )
+    others = sorted(allowed, key=lambda i: (header.names[i] in words.END, i < date, i))
     # A date may come with a time of 00:00 that means nothing.
     form = form_of(cell(rows[0], date))
-    start = f"{{:.{form.start('hour') - 1}}}" if form and has_clock(date) and form["hour"] else "{}"
+    start = (
+        f"{{:.{form.start('hour') - 1}}}"
+        if form and _has_clock(rows, date) and form["hour"]
+        else "{}"
+    )
     for column in others:
         if _mostly(rows, column, is_clock):
             halves = [i for i in others if _mostly(rows, i, re.compile("(?i)[ap]m$").match)][:1]
@@ -209,21 +214,11 @@ def _from_count(
     for column in allowed:
         # Any number could be power, so the name or the user has to say that it is time.
         is_time = given or header.names[column] in words.TIME or (column == 0 and not header.row)
-        if is_time and (count := _count_of(cell(rows[0], column))):
-            return TimeColumns((column,), count=count)
+        if is_time and (count := count_of(cell(rows[0], column))):
+            are_days = count == "Excel serial dates" and _mostly(rows, column, str.isdigit)
+            clocks = [i for i in allowed if are_days and _mostly(rows, i, is_clock)][:1]
+            return TimeColumns((column, *clocks), "{}" + " {}" * len(clocks), count)
     return None
-
-
-def _count_value(text: str) -> float:
-    try:
-        return float(text.replace(",", "."))
-    except ValueError:
-        return np.nan
-
-
-def _count_of(text: str) -> Count | None:
-    value = _count_value(text)
-    return next((count for count, (low, high) in _COUNTS.items() if low <= value <= high), None)
 
 
 def _dash_is_range(texts: Sequence[str]) -> bool:

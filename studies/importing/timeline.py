@@ -16,7 +16,7 @@ from studies.importing.readings import Codes, Readings
 from studies.importing.shapes import Ints
 from studies.importing.stamps import NO_OFFSET
 from studies.importing.turbines import distinct
-from studies.importing.zones import stated_zone
+from studies.importing.zones import choose_zone
 
 # One zone for each common hour and date of changing the clock.
 _SUMMER_TIME_ZONES = (
@@ -39,13 +39,17 @@ def choose_stamps(layout: Layout, given: Stamps | None, notes: list[str]) -> Sta
     if given:
         return given
     name = layout.time_name
-    if name in words.END and name not in words.START:
-        notes.append(f"Took each stamp as the end of its step, as {quoted(name)} says (--stamps).")
-        return "end"
-    if layout.time.counts_hours_to_24:
-        notes.append("Took hours 1 to 24 as the ends of their steps (if not: --stamps start).")
+    says_end = [name] if name in words.END and name not in words.START else []
+    says_end += [title for title in layout.header.titles if title in words.STAMPS_AT_END]
+    if says_end or layout.time.counts_hours_to_24:
+        reason = f"{quoted(says_end[0])} says" if says_end else "the hours run to 24"
+        notes.append(
+            f"Took each stamp as the end of its step, as {reason} (if not: --stamps start)."
+        )
         return "end"
     notes.append("Took each stamp as the start of its step (if not: --stamps end).")
+    if layout.time.shows_24_00:
+        notes.append("Warning: a stamp of 24:00 is a sign that stamps end their steps.")
     return "start"
 
 
@@ -91,7 +95,7 @@ def to_utc(
         return utc_ms
     values = np.nan_to_num(readings.values[layout.power[0].index][local], copy=False, nan=np.inf)
     rows = LocalRows(readings.wall_ms[local], turbines[local], values)
-    zone = zone or stated_zone(layout, readings.zone_names, notes)
+    zone = choose_zone(zone, layout, readings.zone_names, notes)
     if zone is None:
         if not local.all():
             raise InputError(

@@ -1,7 +1,5 @@
 """Whether the rows belong to several turbines, and which column tells them apart."""
 
-import re
-
 import numpy as np
 
 from config.errors import InputError
@@ -22,6 +20,8 @@ def find_turbines(readings: Readings, notes: list[str]) -> Label | None:
             raise InputError(
                 f"the unit changes from row to row in {quoted(label.name)}: keep one with --where"
             )
+    # A column that numbers the rows tells all of them apart, and means nothing.
+    labels = [label for label in labels if len(label.values) < len(label.codes)]
     if not labels:
         return None
     stamps = readings.wall_ms - readings.offset_min.astype(np.int64) * MINUTE_MS
@@ -57,12 +57,8 @@ def distinct(times_ms: Ints, codes: Codes | None = None) -> int:
     return int(np.count_nonzero(keys[1:] != keys[:-1])) + 1
 
 
-def _are_numbered(label: Label) -> bool:
-    return len({re.sub(r"\d+", "0", words.plain(value)) for value in label.values}) == 1
-
-
 def _are_turbines(label: Label) -> bool:
     """Unlike "forecast" and "actual", or a list of power stations, turbines add up to a farm."""
-    if any(value in words.TOTAL for value in label.values):
+    if label.name in words.VERSION or any(not each or each in words.TOTAL for each in label.values):
         return False
-    return label.name in words.TURBINE or (_are_numbered(label) and label.name not in words.VERSION)
+    return label.name in words.TURBINE or len(set(map(words.unnumbered, label.values))) == 1

@@ -14,15 +14,19 @@ _SPELLINGS = {
     "мвт": "mw",
     "千瓦": "kw",
     "兆瓦": "mw",
-    "kilowatt": "kw",
-    "megawatt": "mw",
+    "kilo": "k",
+    "mega": "m",
+    "giga": "g",
 }
 _UNIT = re.compile(
-    r"(?:(?P<many>[万千]) ?(?=k)|(?<![a-z0-9万千]))(?P<prefix>[kmg]?)w(?:(?<=[kmg]w)s|atts?)?"
+    r"(?:(?P<many>[万千]) ?(?=k)|(?<![a-z0-9万千]))(?:(?P<prefix>[kmg])[ -]?)?w(?:(?<=[kmg]w)s|atts?)?"
     r"(?P<hours>[ ·*-]?(?:hours?|h|ч|时))?(?P<per_hour>/h)?(?![a-z0-9]|/m(?!in))"
 )
 # As in "T1 (2000 kW)" or "[0.1 kW]": a rating or a factor, and the two look alike.
-_NUMBER_IN_BRACKETS = re.compile(r"[(\[] ?[x×*]? ?\d[\d.,^]* ?$")  # noqa: RUF001
+_FACTOR = re.compile(
+    r"([(\[×*] ?\d[\d.,^]*|\bx ?\d+|\b1[.,]?000|thousands?|millions?|tsd|mio|тыс|млн|[百万千亿])"  # noqa: RUF001
+    r"\W*$"
+)
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,7 @@ def unit_in_name(name: str) -> Unit | None:
     units = {
         _unit(found)
         for found in _UNIT.finditer(text)
-        if not _NUMBER_IN_BRACKETS.search(text[: found.start()])
+        if not _FACTOR.search(text[: found.start()])
         # A lone W may as well be west, unless it is in brackets or follows a word for power.
         and (found[0] != "w" or text[: found.start()].endswith(("(", "[")) or name in words.POWER)
     }
@@ -85,7 +89,7 @@ def _respelled(text: str) -> str:
 
 
 def _unit(found: re.Match[str]) -> Unit:
-    prefix = (found["many"] or "") + found["prefix"]
+    prefix = (found["many"] or "") + (found["prefix"] or "")
     is_energy = bool(found["hours"]) and not found["per_hour"]
     name = prefix.replace("m", "M").replace("g", "G") + ("Wh" if is_energy else "W")
     return Unit(name, _PREFIXES_MW[prefix], is_energy)

@@ -14,6 +14,11 @@ def spaced(text: str) -> str:
     return plain(re.sub(r"(?<=[a-z]{2})(?=[A-Z]|k[W])|_", " ", text))
 
 
+def unnumbered(text: str) -> str:
+    """The same for names that differ only in a number."""
+    return re.sub(r"\d+", "0", plain(text))
+
+
 class Words:
     """Stems may stand inside a longer word; whole words may not."""
 
@@ -38,6 +43,7 @@ POWER = Words(
     "einspeis energ export measured actual мощност выработ 出力 発電 電力 功率 发电 발전 출력",
     "p effekt moc",
 )
+JUST_POWER = Words(r"^(active\s|wirk)?(power|leistung)\W*([kmg]?w\W*)?$")
 WIND = Words("wind éolien eolien eólic eolic vind wiatr ветр 風力 风电 풍력")
 NOT_OUTPUT = Words(
     "speed geschwindigkeit vitesse velocidad m/s direction richtung temperat ° % forecast prognos "
@@ -47,18 +53,21 @@ NOT_OUTPUT = Words(
     "風速 风速 予測 予想 制御 抑制 需要 太陽光",
     "min(?<!\\d.min)(?<!\\dmin) max std stddev k?var?h? mvar?h? ws load lost loss pv rpm",
 )
-TURBINE = Words(
-    "turb anlage éolienne eolienne aerogen generator machine device asset 号機 風車 风机 호기",
-    "wtg wec wea wt unit",
-)
-IDENTIFIER = Words("number code name", "id no nr")
+TURBINE = Words("turb anlage éolienne eolienne aerogen 号機 風車 风机 호기", "wtg wec wea wt")
+IDENTIFIER = Words("number code name generator machine device asset", "id no nr unit")
+# Numbers that count something other than turbines: quantiles, heights, years and lead times.
+OTHER_NUMBER = Words(r"\bp[159]0\b \d\s?(m|min|h)\b \b(19|20)\d\d\b")
 VERSION = Words("version revision run scenario member status quality")
 COUNTER = Words("counter cumul accum zähler lifetime register 積算 累計 累计")
 TOTAL = Words(
     "total gesamt average mittel minimum maximum 合計 平均 合计", "sum summe mean min max"
 )
 LOCAL_TIME = Words("ortszeit lokal", "local locale")
-NAMES_A_ZONE = Words(r"time.?zone zeitzone fuseau times?\s(are|in) stamps\s(are|in)")
+NAMES_A_ZONE = Words(
+    r"time.?zone zeitzone fuseau (times?|stamps)\s(are\s)?in\s (times|stamps)\sare\s(utc|gmt) "
+    r"(pacific|mountain|central|eastern|local)(\s\w+)?\stime"
+)
+STAMPS_AT_END = Words(r"(stamps?|times?)\b.{0,40}\bend\sof (hour|interval|period).ending")
 
 YEAR = Words("^(year|yyyy|yr|jahr|année|año|年)$")
 MONTH = Words("^(month|mo|monat|mois|mes|月)$")

@@ -43,8 +43,14 @@ def given_zone(text: str) -> tzinfo:
     )
 
 
-def stated_zone(layout: Layout, in_stamps: set[str], notes: list[str]) -> tzinfo | None:
-    """The zone that the stamps, the name of their column or a title gives."""
+def choose_zone(
+    given: tzinfo | None, layout: Layout, in_stamps: set[str], notes: list[str]
+) -> tzinfo | None:
+    """The given zone, or else the one that the stamps, their column's name or a title states."""
+    if given is not None:
+        if str(given) != "UTC" and str(_zone_in(layout.time_name)) == "UTC":
+            notes.append(f"Warning: took {quoted(layout.time_name)} as {given}, despite its name.")
+        return given
     titles = [title for title in layout.header.titles if title in words.NAMES_A_ZONE]
     statements = [*sorted(in_stamps), layout.time_name, *titles]
     for text in statements:
