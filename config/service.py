@@ -1,10 +1,31 @@
 """The daemon's pace, its state, and the servers that it runs."""
 
 from pathlib import Path
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import AfterValidator, Field, model_validator
 
+from config.errors import InputError
 from config.section import NonNegative, Positive, Section, SitePath
+
+SHORTEST_TOKEN, LONGEST_TOKEN = 16, 512
+
+
+def host_and_port(listen: str) -> tuple[str, int]:
+    host, _, port = listen.rpartition(":")
+    host = host.removeprefix("[").removesuffix("]")
+    is_port = port.isascii() and port.isdigit() and 0 < int(port) < 2**16
+    if not host or not host.isascii() or not host.isprintable() or not is_port:
+        raise ValueError('give an address and a port from 1 to 65535, such as "127.0.0.1:9480"')
+    return host, int(port)
+
+
+def _is_an_address(listen: str) -> str:
+    host_and_port(listen)
+    return listen
+
+
+Listen = Annotated[str, AfterValidator(_is_an_address)]
 
 
 class Control(Section):
@@ -13,8 +34,55 @@ class Control(Section):
     soft_start_seconds: NonNegative = Field(
         5.0, description="Time over which a battery that joins control reaches full power."
     )
+    response_seconds: Positive = Field(
+        5.0, le=300, description="Longest that a sound battery takes to reach a new set-point."
+    )
+    frozen_after_seconds: NonNegative = Field(
+        20.0,
+        description="Least time for which a reading that should move stands still before it "
+        "counts as frozen; 0 turns that check off.",
+    )
+    forecast_stale_after_hours: Positive = Field(
+        6.0, description="An outside forecast issued longer ago than this is late."
+    )
+    order_hold_minutes: NonNegative = Field(
+        15.0, description="How long an order from a `grid.*` point outlasts its last fresh reading."
+    )
     state_dir: SitePath = Field(Path("state"), description="Folder of the state file.")
+
+    @model_validator(mode="after")
+    def _ticks_fit_a_period(self) -> Self:
+        if not 0.001 <= self.tick_seconds <= 300:
+            raise ValueError("tick_seconds must be from 0.001 to 300; 1 suits most plants")
+        return self
 
 
 class Http(Section):
-    listen: str = Field("127.0.0.1:9480", description="Address and port of the HTTP server.")
+    listen: Listen = Field("127.0.0.1:9480", description="Address and port of the HTTP server.")
+    token_file: SitePath | None = Field(
+        None, description="A file that holds the token for commands, which are off without one."
+    )
+
+    @property
+    def url(self) -> str:
+        """Where a client on this machine finds the server."""
+        host, port = host_and_port(self.listen)
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+        return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def read_token(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            token = file.read(2 * LONGEST_TOKEN).decode("utf-8-sig", "replace").strip()
+    except OSError as error:
+        raise InputError(
+            f"{path}: the token file cannot be read: {error.strerror}; check http.token_file"
+        ) from None
+    is_plain = token.isascii() and token.isprintable()
+    if not is_plain or not SHORTEST_TOKEN <= len(token) <= LONGEST_TOKEN:
+        raise InputError(
+            f"{path}: a token is one line of {SHORTEST_TOKEN} to {LONGEST_TOKEN} ASCII "
+            "characters; make one with `openssl rand -hex 16`"
+        )
+    return token

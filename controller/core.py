@@ -1,0 +1,299 @@
+"""All that the daemon knows, and what one tick does with it. The loop around it is `Daemon`."""
+
+import contextlib
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import structlog
+
+from config.site import Site
+from controller.accounts import Accounts
+from controller.alarms import Alarm, Alarms, Code, Severity
+from controller.commands import Command, GridCommand, InService, RefusedError, parse_command
+from controller.law import BatteryReading, Law, Snapshot
+from controller.law.farm import read_farm
+from controller.law.inputs import is_named
+from controller.operating import operating_state
+from controller.orders import OrderBook
+from controller.outlook import Outlook
+from controller.planning import Ahead, Planning, Smoothing
+from controller.ports import Channel, Clock, Field, Message, Reading
+from controller.scheduling import Scheduling
+from controller.sensing import Sensed, Sensing
+from controller.status import OperatingState, PeriodStatus, ScheduleStatus
+from controller.store.file import state_path
+from controller.store.keeper import Keeper
+from controller.store.records import Checkpoint, Delivery, Event, EventKind
+from controller.tick import Tick
+from controller.wall_time import WallTime
+from planner.battery import batteries_of
+from planner.schedule import Schedule
+from planner.strategies import has_schedule
+
+LEARNED_INTERVAL_S = 3600.0
+# The first plan may hold up its tick this long, so that control starts with a level.
+FIRST_PLAN_S = 0.5
+
+log = structlog.get_logger()
+
+
+class Core:
+    def __init__(self, site: Site, field: Field, clock: Clock, shadow: bool) -> None:
+        self.site, self.field, self.clock, self.shadow = site, field, clock, shadow
+        self.keeper = Keeper(state_path(site, shadow), clock, self._checkpoint)
+        saved = self.keeper.found.checkpoint or Checkpoint()
+        self.law = Law(site)
+        self.wall = WallTime(clock, saved.saved_s)
+        self.orders = OrderBook(site, saved.orders)
+        self.orders.shift(self.wall.follow())
+        self.outlook = Outlook(site)
+        self.accounts = Accounts(site, self.law, saved.wear)
+        self.alarms = Alarms(self._report_alarm)
+        parts = site, clock, self.law, self.outlook.forecaster
+        self.scheduling = (
+            Scheduling(*parts, self.keeper, self.orders, self._publish)
+            if has_schedule(site)
+            else None
+        )
+        self.planning: Planning = self.scheduling or Smoothing(*parts)
+        self.state, self.reason = OperatingState.STARTING, "waiting for the first readings"
+        self.last: Tick | None = None
+        self.readings: Mapping[str, Reading] = {}
+        self.started_s = self._learned_s = clock.monotonic()
+        self._sensing, self._batteries = Sensing(site), batteries_of(site)
+        self._law_state = self.law.initial_state()
+        self._published: tuple[object, ...] = ()
+        self._restore_forecaster()
+
+    async def tick(self) -> None:
+        """Read, decide and write. All else waits until the set-points are out."""
+        self.readings = await self.field.read()
+        self._follow_clock()
+        now_s, monotonic_s = self.wall.now_s(), self.clock.monotonic()
+        sensed = self._sensing.sense(
+            monotonic_s, self.readings, self.field.points, self.orders.at(now_s)
+        )
+        self._follow_orders(sensed, now_s)
+        snapshot = self._snapshot(sensed, now_s)
+        has_waited = monotonic_s - self.started_s >= self.site.control.stale_after_seconds
+        is_starting = self.state is OperatingState.STARTING and not (
+            sensed.is_complete or has_waited
+        )
+        if not is_starting and not self.outlook.has_observed:
+            await self._plan_first(snapshot, sensed)
+
+        aim = self.planning.aim(now_s) if self._can_plan() else None
+        state, setpoints = self.law.step(self._law_state, snapshot, aim)
+        if self.shadow:
+            state = state._replace(wind_limit_mw=math.inf)  # the farm never hears of it
+        else:
+            failures = await self.field.write(
+                self.outputs(setpoints.power_mw, setpoints.wind_limit_mw)
+            )
+            self._sensing.wrote(self.clock.monotonic(), setpoints, failures)
+
+        level_mw = aim.level_at(now_s) if isinstance(aim, Schedule) else None
+        self._law_state, self.last = state, Tick(sensed, snapshot, setpoints, state, level_mw)
+        self.accounts.add(self.last, self._delivery(now_s))
+        if not is_starting:
+            self._look_ahead(self.last)
+            self._assess(self.last)
+        self._keep(now_s)
+
+    def outputs(self, power_mw: tuple[float, ...], wind_limit_mw: float) -> dict[str, float]:
+        points = (f"{name}.setpoint" for name in self.site.battery_names)
+        values = dict(zip(points, power_mw, strict=True))
+        if self.site.farm.curtailable:
+            values["wind.limit"] = min(wind_limit_mw, self.site.rated_mw)
+        return values
+
+    def safe_outputs(self) -> dict[str, float]:
+        """What the law writes when it has no readings, which is all that it has from now on."""
+        now_s, nothing = self.wall.now_s(), (None,) * len(self._batteries)
+        blind = Snapshot(now_s, 1.0, None, nothing, orders=self.orders.at(now_s))
+        _, setpoints = self.law.step(self._law_state, blind, None)
+        return self.outputs(setpoints.power_mw, setpoints.wind_limit_mw)
+
+    def obey(self, command: Command, source: str) -> str:
+        """Carry out the command and log it, or log why not and raise RefusedError."""
+        try:
+            done = self.orders.obey(command, source, self.wall.now_s())
+        except RefusedError as error:
+            self.note(EventKind.REFUSED, f"{command.command} from {source}: {error}")
+            raise
+        if isinstance(command, InService):
+            for name in self.site.battery_names:
+                if is_named(name, command.battery):
+                    self._sensing.trust_soc(name)
+        self.note(EventKind.COMMAND, f"{done}, from {source}")
+        self._orders_changed()
+        return done
+
+    def receive(self, message: Message) -> None:
+        if message.channel is Channel.FORECAST:
+            self._receive_forecast(message)
+        else:
+            self._receive_order(message)
+
+    def periods(self) -> list[PeriodStatus]:
+        if self.scheduling is None or not self.wall.is_known:
+            return []
+        return self.scheduling.periods(self.wall.now_s())
+
+    def note(self, kind: EventKind, text: str) -> None:
+        self.keeper.add_event(Event(self.wall.now_s(), kind, text))
+        is_bad = kind in (EventKind.ALARM, EventKind.REFUSED)
+        (log.warning if is_bad else log.info)(text, kind=kind.value)
+
+    def keep_learned(self) -> None:
+        self._learned_s = self.clock.monotonic()
+        self.keeper.add_learned(self.outlook.forecaster.learned())
+
+    def _restore_forecaster(self) -> None:
+        try:
+            if self.keeper.found.learned:
+                self.outlook.forecaster.restore(self.keeper.found.learned)
+        except ValueError as error:
+            self.note(EventKind.DAEMON, f"the forecaster starts afresh: {error}")
+
+    def _follow_clock(self) -> None:
+        if step_s := self.wall.follow():
+            self.orders.shift(step_s)
+            self._orders_changed()
+
+    def _follow_orders(self, sensed: Sensed, now_s: float) -> None:
+        news = [f"{text}, from point" for text in self.orders.follow_points(sensed.values, now_s)]
+        news += [f"expired: {order}" for order in self.orders.expire(now_s)]
+        for text in news:
+            self.note(EventKind.ORDER, text)
+            self._orders_changed()
+
+    def _orders_changed(self) -> None:
+        self.keeper.save_soon()
+        if self.scheduling:
+            self.scheduling.redraft()
+
+    def _snapshot(self, sensed: Sensed, now_s: float) -> Snapshot:
+        meter_mw = sensed.values.get("meter.power")
+        if self.shadow and meter_mw is not None:
+            # What the meter would show if storage had followed this daemon.
+            meter_mw += self._law_state.storage_mw - sum(sensed.battery_mw)
+        return Snapshot(
+            time_s=now_s,
+            seconds=self.site.control.tick_seconds,
+            wind_mw=sensed.values.get("wind.power"),
+            batteries=sensed.batteries,
+            meter_mw=meter_mw,
+            available_mw=sensed.values.get("wind.available"),
+            orders=self.orders.at(now_s),
+        )
+
+    def _can_plan(self) -> bool:
+        return self.wall.is_known or self.scheduling is None
+
+    async def _plan_first(self, snapshot: Snapshot, sensed: Sensed) -> None:
+        """With no history to go on, the forecast is the first reading."""
+        farm = read_farm(self.site, snapshot, None, sum(sensed.battery_mw), math.inf)
+        if farm is None or not self._can_plan():
+            return
+        self.outlook.observe(snapshot.time_s - snapshot.seconds, snapshot.seconds, farm)
+        load_mw = sensed.values.get("load.power")
+        self.planning.plan_if_due(Ahead(snapshot, self._law_state, farm, load_mw))
+        if self.planning.aim(snapshot.time_s) is None:
+            await self.planning.errand.wait(FIRST_PLAN_S)
+
+    def _look_ahead(self, tick: Tick) -> None:
+        snapshot, farm = tick.snapshot, tick.setpoints.farm
+        if not self._can_plan():
+            return
+        if farm:
+            self.outlook.observe(snapshot.time_s, snapshot.seconds, farm)
+        if self.outlook.has_observed and not self.planning.errand.is_busy():
+            following = snapshot._replace(
+                time_s=snapshot.time_s + snapshot.seconds, batteries=self._carried_forward(tick)
+            )
+            load_mw = tick.sensed.values.get("load.power")
+            self.planning.plan_if_due(Ahead(following, tick.state, farm, load_mw))
+
+    def _carried_forward(self, tick: Tick) -> tuple[BatteryReading | None, ...]:
+        hours = tick.snapshot.seconds / 3600
+        return tuple(
+            reading and reading._replace(soc=battery.soc_after(reading.soc, power_mw, hours))
+            for battery, reading, power_mw in zip(
+                self._batteries, tick.snapshot.batteries, tick.setpoints.power_mw, strict=True
+            )
+        )
+
+    def _assess(self, tick: Tick) -> None:
+        now_s = tick.snapshot.time_s
+        alarms = tick.sensed.alarms + self.wall.alarms()
+        alarms += self.planning.alarms() + self.keeper.alarms()
+        alarms += [
+            Alarm(Code.LINK, Severity.MINOR, name, f"the link is down: {link.problem}")
+            for name, link in self.field.links().items()
+            if not link.up
+        ]
+        if "wind.forecast" in self.field.points:
+            alarms += self.outlook.alarms(now_s)
+        self.alarms.update(now_s, alarms)
+        before, (self.state, self.reason) = self.state, operating_state(tick, alarms)
+        if self.state is not before:
+            self.note(EventKind.STATE, f"{self.state}: {self.reason}")
+
+    def _report_alarm(self, alarm: Alarm, is_raised: bool) -> None:
+        self.note(EventKind.ALARM if is_raised else EventKind.CLEARED, alarm.message)
+
+    def _delivery(self, now_s: float) -> Delivery | None:
+        if not self.wall.is_known:
+            return None
+        if self.scheduling and (firm := self.scheduling.firm.at(now_s)):
+            return self.keeper.delivery(firm.start_s, firm.end_s)
+        period_s = self.site.market.period_s
+        start_s = now_s // period_s * period_s
+        return self.keeper.delivery(start_s, start_s + period_s)
+
+    def _keep(self, now_s: float) -> None:
+        if self.clock.monotonic() - self._learned_s >= LEARNED_INTERVAL_S:
+            self.keep_learned()
+        self.keeper.save_if_due()
+        # The retained schedule starts at the current period, and shows what has been stored.
+        current = self.scheduling and self.scheduling.firm.at(now_s)
+        mark = current, self.keeper.is_all_stored(), self.wall.is_known
+        if mark != self._published and not self.planning.errand.is_busy():
+            self._published = mark
+            self._publish()
+
+    def _publish(self) -> None:
+        periods = self.periods()
+        # An empty schedule must not replace a retained one while the first plan is on its way.
+        if not self.shadow and (periods or self.scheduling is None):
+            self.field.publish(
+                "schedule", ScheduleStatus(periods=periods).model_dump_json().encode()
+            )
+
+    def _checkpoint(self) -> Checkpoint:
+        wear = {name: replace(each) for name, each in self.accounts.wear.items()}
+        return Checkpoint(saved_s=self.wall.now_s(), orders=self.orders.orders, wear=wear)
+
+    def _receive_forecast(self, message: Message) -> None:
+        try:
+            self.outlook.receive(message.payload, self.wall.now_s())
+        except RefusedError as error:
+            self.note(EventKind.REFUSED, f"forecast: {error}")
+        else:
+            if self.scheduling:
+                self.scheduling.redraft()
+
+    def _receive_order(self, message: Message) -> None:
+        try:
+            if message.retained:
+                raise RefusedError("it is retained, so it may be old")
+            command = parse_command(message.payload)
+            if not isinstance(command, GridCommand):
+                raise RefusedError(f"{command.command} is no grid order")
+        except RefusedError as error:
+            self.note(EventKind.REFUSED, f"order from mqtt: {error}")
+            return
+        with contextlib.suppress(RefusedError):  # it is in the log, and nobody waits for an answer
+            self.obey(command, "mqtt")

@@ -1,0 +1,141 @@
+"""The control loop, the tasks beside it, and a safe end to all of them."""
+
+import asyncio
+import time
+from collections.abc import Callable
+
+import structlog
+
+from config.site import Site
+from controller.commands import Command
+from controller.core import Core
+from controller.describe import describe, health, version
+from controller.pace import Pace
+from controller.ports import Clock, Field
+from controller.status import (
+    Events,
+    Health,
+    History,
+    Receipt,
+    ScheduleStatus,
+    Status,
+)
+from controller.store.database import RECENT_EVENTS
+from controller.store.records import EventKind
+
+ZERO_ATTEMPTS, ZERO_PAUSE_S = 15, 0.1
+
+log = structlog.get_logger()
+
+
+class Daemon:
+    """Making one takes the site's state, or raises InputError if another daemon has it."""
+
+    def __init__(self, site: Site, field: Field, clock: Clock, *, shadow: bool = False) -> None:
+        self._core = Core(site, field, clock, shadow)
+        self._stopping = asyncio.Event()
+        self.pace = Pace(clock, site.control.tick_seconds, site.control.stale_after_seconds)
+        self.state_path = self._core.keeper.path
+
+    async def run(self, after_tick: Callable[[], None] = lambda: None) -> None:
+        """Control until stopped. If any task ends, so does the daemon, with its error.
+
+        However it ends, the last set-points are zero.
+        """
+        core = self._core
+        core.note(EventKind.DAEMON, f"started {version()}" + (" in shadow mode" * core.shadow))
+        links = asyncio.create_task(core.field.run(core.receive), name="the links")
+        loop = asyncio.create_task(self._loop(after_tick), name="the control loop")
+        stopping = asyncio.create_task(self._stopping.wait())
+        ending = "stopped"
+        try:
+            await asyncio.wait([links, loop, stopping], return_when=asyncio.FIRST_COMPLETED)
+            for task in (links, loop):
+                if task.done():
+                    cause = None if task.cancelled() else task.exception()
+                    ending = f"crashed: {task.get_name()} ended with {cause!r}"
+                    raise RuntimeError(ending) from cause
+        finally:
+            with core.clock.hold():
+                await _cancel(loop, stopping)
+                core.planning.errand.cancel()
+                try:
+                    await self._leave_safe(links)
+                finally:
+                    await self._save_and_close(ending)
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def close(self) -> None:
+        """Give up the state without having run."""
+        self._core.keeper.close()
+
+    async def command(self, command: Command, source: str = "api") -> Receipt:
+        """In force from the next tick. Raises RefusedError."""
+        done = self._core.obey(command, source)
+        return Receipt(done=done, stored=await self._core.keeper.save())
+
+    def refused(self, text: str) -> None:
+        """Log a command that never got as far as `command`."""
+        self._core.note(EventKind.REFUSED, text)
+
+    def status(self) -> Status:
+        return describe(self._core, self.pace)
+
+    def health(self) -> Health:
+        return health(self._core, self.pace)
+
+    def schedule(self) -> ScheduleStatus:
+        return ScheduleStatus(periods=self._core.periods())
+
+    def history(self) -> History:
+        return History(samples=list(self._core.accounts.samples))
+
+    def events(self, count: int = RECENT_EVENTS) -> Events:
+        return Events.of(list(self._core.keeper.events)[-count:])
+
+    async def _loop(self, after_tick: Callable[[], None]) -> None:
+        while True:
+            with self._core.clock.hold():
+                started_s = time.perf_counter()
+                await self._core.tick()
+                self.pace.ticked(time.perf_counter() - started_s)
+                after_tick()
+            await self.pace.wait()
+
+    async def _leave_safe(self, links: asyncio.Task[None]) -> None:
+        core = self._core
+        if links.done():  # writes need the links
+            links = asyncio.create_task(core.field.run(lambda _: None))
+        try:
+            if not core.shadow:
+                await self._write_zeros()
+        finally:
+            await _cancel(links)
+
+    async def _write_zeros(self) -> None:
+        core, values = self._core, self._core.safe_outputs()
+        for _ in range(ZERO_ATTEMPTS):
+            failures = await core.field.write(values)
+            if not failures:
+                return
+            await asyncio.sleep(ZERO_PAUSE_S)
+        for point, failure in failures.items():
+            core.note(EventKind.ALARM, f"{point}: the last write failed: {failure}")
+
+    async def _save_and_close(self, ending: str) -> None:
+        core = self._core
+        try:
+            core.note(EventKind.DAEMON, ending)
+            core.keep_learned()
+            await core.keeper.save()
+        finally:
+            core.keeper.close()
+
+
+async def _cancel(*tasks: asyncio.Task[object]) -> None:
+    running = [task for task in tasks if task.cancel()]
+    for outcome in await asyncio.gather(*running, return_exceptions=True):
+        if isinstance(outcome, Exception):
+            log.error("a task failed as it was ended", exc_info=outcome)

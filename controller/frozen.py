@@ -1,0 +1,110 @@
+"""Readings that stand still where they should move."""
+
+from collections.abc import Mapping, Sequence
+
+from config.site import Site
+from planner.battery import batteries_of
+
+# Shares of rated output.
+CALM, RATED = 0.02, 0.95
+AT_LIMIT = 0.01
+DISAGREEMENT = 0.03
+
+# A reading is suspect once it has stood still this many times longer than it usually does.
+UNUSUAL = 30
+FIRST_USUAL_S = 20.0
+LEARNING_RATE = 0.05
+# The change of SOC that a battery's power must account for, before a still SOC is frozen.
+SOC_UNSEEN = 0.05
+
+
+class Motion:
+    """When a reading last changed, and how often it usually does."""
+
+    def __init__(self) -> None:
+        self.value: float | None = None
+        self.still_s = 0.0
+        self.is_frozen = False
+        self._usual_s = FIRST_USUAL_S
+
+    def see(self, value: float | None, seconds: float) -> None:
+        if value is None:
+            return
+        self.still_s += seconds
+        if value != self.value:
+            interval_s = min(self.still_s, max(FIRST_USUAL_S, seconds))
+            self._usual_s += (interval_s - self._usual_s) * LEARNING_RATE
+            self.value, self.still_s, self.is_frozen = value, 0.0, False
+
+    def is_unusually_still(self) -> bool:
+        return self.still_s > UNUSUAL * self._usual_s
+
+
+class FrozenReadings:
+    """A point that is found frozen stays so until its value changes."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._batteries = batteries_of(site)
+        self._wind, self._meter = Motion(), Motion()
+        self._socs = {name: Motion() for name in site.battery_names}
+        self._unseen_soc = dict.fromkeys(site.battery_names, 0.0)
+        self._disagreed_s = 0.0
+
+    def find(
+        self, values: Mapping[str, float], battery_mw: Sequence[float], wind_limit_mw: float
+    ) -> list[str]:
+        """The frozen points among this tick's fresh values."""
+        if not self._site.control.frozen_after_seconds:
+            return []
+        self._watch_farm(values, sum(battery_mw), wind_limit_mw)
+        frozen = [
+            point
+            for point, motion in (("wind.power", self._wind), ("meter.power", self._meter))
+            if motion.is_frozen
+        ]
+        return [point for point in frozen if point in values] + self._socs_of(values, battery_mw)
+
+    def forget(self, battery: str) -> None:
+        self._socs[battery] = Motion()
+
+    def _watch_farm(self, values: Mapping[str, float], storage_mw: float, limit_mw: float) -> None:
+        control, rated_mw = self._site.control, self._site.rated_mw
+        wind, meter = self._wind, self._meter
+        wind_mw, meter_mw = values.get("wind.power"), values.get("meter.power")
+        wind.see(wind_mw, control.tick_seconds)
+        meter.see(meter_mw, control.tick_seconds)
+        if wind_mw is None:
+            self._disagreed_s = 0.0
+            return
+        gap_mw = 0.0 if meter_mw is None else abs(wind_mw + storage_mw - meter_mw)
+        disagree = gap_mw > DISAGREEMENT * rated_mw
+        self._disagreed_s = self._disagreed_s + control.tick_seconds if disagree else 0.0
+        after_s = max(control.frozen_after_seconds, 3 * control.tick_seconds)
+        meter_moves = meter_mw is not None and meter.still_s < after_s
+
+        # Where the two disagree, the one that stands still is wrong.
+        if self._disagreed_s >= after_s:
+            wind.is_frozen |= wind.still_s >= after_s and meter_moves
+            meter.is_frozen |= not meter_moves and not wind.is_frozen
+        # With no witness, only a wind that is neither calm, rated nor curtailed is sure to move.
+        most_mw = min(RATED * rated_mw, limit_mw - AT_LIMIT * rated_mw)
+        if CALM * rated_mw < wind_mw < most_mw and not meter_moves:
+            wind.is_frozen |= wind.still_s >= after_s and wind.is_unusually_still()
+            moves_or_froze = wind.still_s < after_s or wind.is_frozen
+            meter.is_frozen |= moves_or_froze and meter.is_unusually_still()
+
+    def _socs_of(self, values: Mapping[str, float], battery_mw: Sequence[float]) -> list[str]:
+        control, frozen = self._site.control, []
+        for name, battery, power_mw in zip(self._socs, self._batteries, battery_mw, strict=True):
+            point, motion = f"{name}.soc", self._socs[name]
+            if point not in values:
+                continue
+            motion.see(values[point], control.tick_seconds)
+            moved = battery.soc_after(self._unseen_soc[name], power_mw, control.tick_seconds / 3600)
+            self._unseen_soc[name] = moved if motion.still_s else 0.0
+            is_long = motion.still_s >= control.frozen_after_seconds
+            motion.is_frozen |= is_long and abs(self._unseen_soc[name]) > SOC_UNSEEN
+            if motion.is_frozen:
+                frozen.append(point)
+        return frozen

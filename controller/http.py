@@ -1,0 +1,164 @@
+"""The HTTP server: status for anyone who can reach it, commands for those with the token."""
+
+import asyncio
+import hmac
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+from importlib import resources
+
+from aiohttp import web
+from pydantic import BaseModel
+
+from config.errors import InputError
+from config.service import Http, host_and_port
+from controller.commands import LARGEST_COMMAND_BYTES, RefusedError, parse_command
+from controller.daemon import Daemon
+from controller.metrics import exposition
+from controller.store.database import RECENT_EVENTS
+from controller.store.export import periods_csv
+
+LONGEST_LINE_BYTES = 4096
+BODY_TIMEOUT_S = 5.0
+METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+HEADERS = {
+    "Cache-Control": "no-store",
+    "X-Content-Type-Options": "nosniff",
+    "Content-Security-Policy": "default-src 'none'; connect-src 'self'; img-src data:; "
+    "style-src 'unsafe-inline'; script-src 'unsafe-inline'",
+}
+
+Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+
+
+@asynccontextmanager
+async def serving_http(daemon: Daemon, http: Http, token: str | None) -> AsyncIterator[None]:
+    runner = web.AppRunner(
+        _application(Api(daemon, token)),
+        access_log=None,
+        shutdown_timeout=1.0,
+        keepalive_timeout=75.0,
+        lingering_time=1.0,
+        max_line_size=LONGEST_LINE_BYTES,
+        auto_decompress=False,
+    )
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, *host_and_port(http.listen)).start()
+        except (OSError, UnicodeError) as error:
+            raise InputError(
+                f"http.listen: cannot listen on {http.listen} ({error}); "
+                "stop what is using it, or choose another with --set http.listen=ADDRESS:PORT"
+            ) from None
+        yield
+    finally:
+        await runner.cleanup()
+
+
+def _application(api: "Api") -> web.Application:
+    daemon = api.daemon
+    application = web.Application(client_max_size=LARGEST_COMMAND_BYTES + 1)
+    application.add_routes(
+        [
+            web.get("/", api.page),
+            web.get("/healthz", api.health),
+            web.get("/metrics", api.metrics),
+            web.get("/api/status", _showing(daemon.status)),
+            web.get("/api/schedule", _showing(daemon.schedule)),
+            web.get("/api/history", _showing(daemon.history)),
+            web.get("/api/events", api.events),
+            web.get("/api/periods.csv", api.periods, allow_head=False),
+            web.post("/api/commands", api.command),
+        ]
+    )
+    application.on_response_prepare.append(_add_headers)
+    return application
+
+
+class Api:
+    def __init__(self, daemon: Daemon, token: str | None) -> None:
+        self.daemon, self._token = daemon, token
+        self._page = resources.files("controller").joinpath("status.html").read_bytes()
+        self._exporting = asyncio.Lock()
+
+    async def page(self, _: web.Request) -> web.Response:
+        return web.Response(body=self._page, content_type="text/html", charset="utf-8")
+
+    async def health(self, _: web.Request) -> web.Response:
+        health = self.daemon.health()
+        return _json(health, 200 if health.healthy else 503)
+
+    async def metrics(self, _: web.Request) -> web.Response:
+        body = exposition(self.daemon.status(), self.daemon.pace)
+        return web.Response(body=body, headers={"Content-Type": METRICS_TYPE})
+
+    async def events(self, request: web.Request) -> web.Response:
+        last = request.query.get("last", "100")
+        if not (last.isascii() and last.isdigit() and 0 < int(last) <= RECENT_EVENTS):
+            return _error(400, f"last must be from 1 to {RECENT_EVENTS}")
+        return _json(self.daemon.events(int(last)))
+
+    async def periods(self, request: web.Request) -> web.StreamResponse:
+        chunks = periods_csv(self.daemon.state_path)
+
+        async def following() -> str | None:
+            async with self._exporting:  # one reader at a time leaves the control loop its share
+                return await asyncio.to_thread(next, chunks, None)
+
+        try:
+            chunk = await following()
+        except InputError as error:
+            return _error(503, str(error))
+        response = web.StreamResponse(headers={"Content-Type": "text/csv; charset=utf-8"})
+        await response.prepare(request)
+        while chunk:
+            await response.write(chunk.encode())
+            chunk = await following()
+        return response
+
+    async def command(self, request: web.Request) -> web.Response:
+        if self._token is None:
+            return _error(403, "commands are off: the site file has no http.token_file")
+        offered = request.headers.get("Authorization", "").encode("utf-8", "replace")
+        if not hmac.compare_digest(offered, f"Bearer {self._token}".encode()):
+            refusal = self._refuse(request, 401, "the token is missing or wrong")
+            refusal.headers["WWW-Authenticate"] = "Bearer"
+            return refusal
+        too_large = f"a command has at most {LARGEST_COMMAND_BYTES} bytes"
+        if (request.content_length or 0) > LARGEST_COMMAND_BYTES:
+            return self._refuse(request, 413, too_large)
+        try:
+            command = parse_command(await asyncio.wait_for(request.read(), BODY_TIMEOUT_S))
+        except web.HTTPRequestEntityTooLarge:
+            return self._refuse(request, 413, too_large)
+        except TimeoutError:
+            return self._refuse(request, 408, f"the body took over {BODY_TIMEOUT_S:g} s")
+        except RefusedError as error:
+            return self._refuse(request, 400, str(error))
+        try:
+            return _json(await self.daemon.command(command, f"api {request.remote}"))
+        except RefusedError as error:
+            return _error(409, str(error))
+
+    def _refuse(self, request: web.Request, status: int, reason: str) -> web.Response:
+        self.daemon.refused(f"command from api {request.remote}: {reason}")
+        return _error(status, reason)
+
+
+def _showing(view: Callable[[], BaseModel]) -> Handler:
+    async def show(_: web.Request) -> web.Response:
+        return _json(view())
+
+    return show
+
+
+def _json(model: BaseModel, status: int = 200) -> web.Response:
+    return web.json_response(text=model.model_dump_json(), status=status)
+
+
+def _error(status: int, reason: str) -> web.Response:
+    return web.json_response({"error": reason}, status=status)
+
+
+async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(HEADERS)

@@ -1,0 +1,193 @@
+"""The status as Prometheus metrics, in base units."""
+
+import itertools
+import os
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Literal, NamedTuple, get_args
+
+from prometheus_client import Metric, generate_latest
+
+from controller.alarms import Code, Severity
+from controller.law import Limit
+from controller.orders import OrderName
+from controller.pace import BOUNDS_S, Pace, Timings
+from controller.status import BatteryStatus, OperatingState, Status
+
+WATTS, JOULES = 1e6, 3.6e9  # in a MW, and in a MWh
+# The unit in a metric's name decides how the status's number is scaled.
+SCALES = {"_watts": WATTS, "_joules_total": JOULES}
+ORDERS = get_args(OrderName)
+
+Values = float | None | Mapping[tuple[str, ...], float | None]
+
+
+class Family(NamedTuple):
+    """A counter if its name ends in `_total`, and else a gauge. None leaves a series out."""
+
+    name: str
+    help: str
+    read: Callable[[Status], Values]
+    labels: tuple[str, ...] = ()
+
+    @property
+    def kind(self) -> Literal["counter", "gauge"]:
+        return "counter" if self.name.endswith("_total") else "gauge"
+
+
+def _of_battery(name: str, text: str, read: Callable[[BatteryStatus], float | None]) -> Family:
+    return Family(
+        f"battery_{name}",
+        text,
+        lambda status: {(battery.name,): read(battery) for battery in status.batteries},
+        ("battery",),
+    )
+
+
+def _by(values: Mapping[str, float] | Mapping[Limit, float] | Mapping[int, float]) -> Values:
+    return {(str(key),): value for key, value in values.items()}
+
+
+def _one_of(names: Iterable[str], *chosen: str) -> Values:
+    return {(name,): name in chosen for name in names}
+
+
+def _alarms(status: Status) -> Values:
+    raised = [(alarm.code, alarm.severity) for alarm in status.alarms]
+    return {key: raised.count(key) for key in itertools.product(Code, Severity)}
+
+
+def _timestamp(moment: datetime | None) -> float | None:
+    return moment.timestamp() if moment else None
+
+
+def _resident_bytes(_: Status) -> float | None:
+    statm = Path("/proc/self/statm")
+    if not statm.exists():
+        return None
+    return int(statm.read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+
+
+# fmt: off
+FAMILIES = (
+    Family("info", "Always 1.",
+           lambda s: {(s.version, s.plan.strategy, "shadow" if s.shadow else "live"): 1},
+           ("version", "strategy", "mode")),
+    Family("state", "1 for the operating state.",
+           lambda s: _one_of(OperatingState, s.state), ("state",)),
+    Family("healthy", "1 while `/healthz` answers 200.", lambda s: s.health.healthy),
+    Family("alarms", "Alarms that stand.", _alarms, ("code", "severity")),
+    Family("order_active", "1 while such an order is in force.",
+           lambda s: _one_of(ORDERS, *(order.name for order in s.orders)), ("order",)),
+
+    Family("rated_power_watts", "Rated output of the farm.", lambda s: s.rated_mw),
+    Family("wind_power_watts", "Output of the farm.", lambda s: s.power.wind_mw),
+    Family("wind_available_watts", "What the farm could give.", lambda s: s.power.available_mw),
+    Family("wind_limit_watts", "The limit sent to a curtailable farm.",
+           lambda s: s.power.wind_limit_mw),
+    Family("load_power_watts", "The load, where it is mapped.", lambda s: s.power.load_mw),
+    Family("schedule_power_watts", "The level of the current period.", lambda s: s.power.level_mw),
+    Family("export_power_watts", "Export at the meter.", lambda s: s.power.export_mw),
+    Family("deviation_power_watts", "Export less the level.", lambda s: s.power.deviation_mw),
+    Family("on_schedule", "1 while export is within 0.5 % of rated output of the level.",
+           lambda s: s.power.on_schedule),
+    Family("deviation_joules_total", "Energy by which export missed the level, either way.",
+           lambda s: s.totals.deviation_mwh),
+    Family("curtailed_joules_total", "Available wind above the farm's limit.",
+           lambda s: s.totals.curtailed_mwh),
+    Family("limit", "1 for what binds export.",
+           lambda s: _one_of(Limit, s.power.limit), ("limit",)),
+    Family("limit_seconds_total", "Time for which each limit bound export.",
+           lambda s: _by(s.totals.limit_seconds), ("limit",)),
+
+    _of_battery("available", "1 while it takes part in control.", lambda b: b.available),
+    _of_battery("soc_ratio", "State of charge.", lambda b: b.soc),
+    _of_battery("soc_min_ratio", "The SOC floor at rated power.", lambda b: b.min_soc),
+    _of_battery("soc_max_ratio", "The SOC ceiling.", lambda b: b.max_soc),
+    _of_battery("power_watts", "Measured power; positive discharges.", lambda b: b.power_mw),
+    _of_battery("setpoint_watts", "The set-point.", lambda b: b.setpoint_mw),
+    Family("battery_limit", "1 for what binds the set-point. The other limits are left out.",
+           lambda s: {(b.name, b.limit): 1 for b in s.batteries}, ("battery", "limit")),
+    _of_battery("throughput_joules_total", "Energy drawn from the cells, across restarts.",
+                lambda b: b.throughput_mwh),
+    _of_battery("switches_total", "Reversals of direction, across restarts.", lambda b: b.switches),
+    _of_battery("life_used_ratio", "Share of rated life used, for lead-acid.",
+                lambda b: b.life_used),
+
+    Family("export_limit_watts", "The cap in force, if any.", lambda s: s.grid.export_limit_mw),
+    Family("reserve_required_watts", "The reserve to hold.", lambda s: s.grid.reserve_required_mw),
+    Family("reserve_held_watts", "The reserve that is held.", lambda s: s.grid.reserve_held_mw),
+    Family("grid_breach_seconds_total", "Time beyond a rule by over 0.5 % of rated output.",
+           lambda s: {(rule,): b.seconds for rule, b in s.grid.breaches.items()}, ("rule",)),
+    Family("grid_breach_joules_total", "Energy beyond a rule in that time.",
+           lambda s: {(rule,): b.mwh for rule, b in s.grid.breaches.items()}, ("rule",)),
+
+    Family("plans_total", "Plans or targets asked of the strategy.", lambda s: s.plan.plans),
+    Family("plan_fallbacks_total", "Those that failed or were late.", lambda s: s.plan.fallbacks),
+    Family("plan_relaxations_total", "Plans in which a rule of the strategy gave way.",
+           lambda s: _by(s.plan.relaxations), ("rule",)),
+    Family("plan_duration_seconds", "Time that the last one took.", lambda s: s.plan.duration_s),
+    Family("firm_periods", "Firm periods from the current one on.",
+           lambda s: sum(period.firm for period in s.schedule)),
+    Family("forecast_rmse_watts", "Recent forecast error, once that lead time has been scored.",
+           lambda s: _by(s.forecast.rmse_mw), ("lead_seconds",)),
+    Family("forecast_issued_timestamp_seconds", "When the last good outside forecast was issued.",
+           lambda s: _timestamp(s.forecast.issued_at)),
+    Family("forecast_refusals_total", "Outside forecasts refused.", lambda s: s.forecast.refusals),
+
+    Family("link_up", "1 while the link is up.",
+           lambda s: {(link.name,): link.up for link in s.links}, ("link",)),
+    Family("link_reconnects_total", "Times that the link came back.",
+           lambda s: {(link.name,): link.reconnects for link in s.links}, ("link",)),
+    Family("reading_age_seconds", "Age of the point's last reading.",
+           lambda s: _by(s.reading_age_s), ("point",)),
+    Family("ticks_total", "Passes of the control loop.", lambda s: s.totals.ticks),
+    Family("ticks_missed_total", "Ticks skipped as the one before ran over.",
+           lambda s: s.totals.missed_ticks),
+    Family("state_writes_total", "Transactions on the state file.",
+           lambda s: s.totals.state_writes),
+    Family("time_seconds", "The daemon's UTC.", lambda s: _timestamp(s.time)),
+    Family("uptime_seconds", "Time since the start.", lambda s: s.uptime_s),
+    Family("process_cpu_seconds_total", "CPU time used.", lambda _: time.process_time()),
+    Family("process_resident_memory_bytes", "Resident memory.", _resident_bytes),
+)
+# fmt: on
+LATENESS = "tick_lateness_seconds", "How long after its time a tick began."
+DURATION = "tick_duration_seconds", "Time from the start of a tick's reads to its end."
+
+
+class _Scrape:
+    def __init__(self, status: Status, pace: Pace) -> None:
+        self._status, self._pace = status, pace
+
+    def collect(self) -> Iterator[Metric]:
+        yield from map(self._metric, FAMILIES)
+        yield self._histogram(*LATENESS, self._pace.lateness)
+        yield self._histogram(*DURATION, self._pace.duration)
+
+    def _metric(self, family: Family) -> Metric:
+        name = f"windkeel_{family.name}"
+        metric = Metric(name.removesuffix("_total"), family.help, family.kind)
+        scale = next((scale for unit, scale in SCALES.items() if name.endswith(unit)), 1.0)
+        values = family.read(self._status)
+        for key, value in (values if isinstance(values, Mapping) else {(): values}).items():
+            if value is not None:
+                labels = dict(zip(family.labels, map(str, key), strict=True))
+                metric.add_sample(name, {"site": self._status.site, **labels}, value * scale)
+        return metric
+
+    def _histogram(self, name: str, text: str, timings: Timings) -> Metric:
+        name, site = f"windkeel_{name}", {"site": self._status.site}
+        metric = Metric(name, text, "histogram")
+        bounds = (*map(str, BOUNDS_S), "+Inf")
+        for bound, count in zip(bounds, itertools.accumulate(timings.counts), strict=True):
+            metric.add_sample(f"{name}_bucket", site | {"le": bound}, count)
+        metric.add_sample(f"{name}_count", site, sum(timings.counts))
+        metric.add_sample(f"{name}_sum", site, timings.total_s)
+        return metric
+
+
+def exposition(status: Status, pace: Pace) -> bytes:
+    return generate_latest(_Scrape(status, pace))

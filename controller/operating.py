@@ -1,0 +1,28 @@
+"""The operating state, which follows from the last tick and the alarms."""
+
+from collections.abc import Sequence
+
+from controller.alarms import Alarm, Severity
+from controller.status import OperatingState
+from controller.tick import Tick
+
+
+def operating_state(tick: Tick, alarms: Sequence[Alarm]) -> tuple[OperatingState, str]:
+    """With the reason, in an operator's words."""
+    orders = tick.snapshot.orders
+    if tick.setpoints.farm is None:
+        return OperatingState.SAFE, "neither the wind nor the meter can be read"
+    if orders.stopped:
+        return OperatingState.SAFE, "stopped by an operator"
+    troubles = [
+        alarm.message
+        for severity in (Severity.CRITICAL, Severity.MAJOR)
+        for alarm in alarms
+        if alarm.severity is severity
+    ]
+    troubles += [f"{name}: out of service" for name in sorted(orders.out_of_service)]
+    if not any(tick.state.started):
+        return OperatingState.SAFE, "; ".join(["no battery is available", *troubles[:1]])
+    if troubles:
+        return OperatingState.DEGRADED, troubles[0]
+    return OperatingState.RUNNING, "under manual control" if orders.manual else "in control"

@@ -1,0 +1,119 @@
+"""The forecaster, fed with the farm's readings and with the outside forecasts that are sound."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
+
+from config.section import Number
+from config.site import Site
+from controller.alarms import Alarm, Code, Severity
+from controller.commands import RefusedError, refusal
+from controller.instants import iso
+from controller.law.farm import Farm
+from planner.forecaster import OwnForecaster
+from planner.series import Series
+
+LARGEST_FORECAST_BYTES = 128 * 1024
+MOST_VALUES = 4096
+CLOCK_SKEW_S = 300.0
+# Shares of rated output. Beyond the first two, the unit must be kW or per cent.
+LEAST, MOST = -0.05, 1.2
+STRONG_WIND = 0.25
+
+
+class ForecastMessage(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    issued_at: AwareDatetime
+    start: AwareDatetime
+    step_minutes: Annotated[Number, Field(ge=1, le=360)]
+    power_mw: Annotated[list[Number], Field(min_length=1, max_length=MOST_VALUES)]
+
+
+class Outlook:
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self.forecaster = OwnForecaster(site.rated_mw)
+        self.issued_s: float | None = None  # of the outside forecast in use
+        self.refusals = 0
+        self._end_s = -math.inf
+        self._refusal = ""
+        self._wind_mw: float | None = None
+
+    @property
+    def has_observed(self) -> bool:
+        return self._wind_mw is not None
+
+    def observe(self, time_s: float, seconds: float, farm: Farm) -> None:
+        self._wind_mw = farm.available_mw
+        if farm.held_back:
+            self.forecaster.observe_curtailed(time_s, seconds, farm.output_mw)
+        else:
+            self.forecaster.observe(time_s, seconds, farm.available_mw)
+
+    def receive(self, payload: bytes, now_s: float) -> None:
+        """Use this forecast, or raise RefusedError."""
+        try:
+            message = _parse(payload)
+            start_s, power_mw = message.start.timestamp(), np.array(message.power_mw)
+            series = Series(start_s, message.step_minutes * 60, power_mw)
+            self._check_times(message.issued_at.timestamp(), series, now_s)
+            self._check_unit(series)
+        except RefusedError as error:
+            self.refusals += 1
+            self._refusal = str(error)
+            raise
+        self.forecaster.receive(series)
+        self.issued_s, self._end_s, self._refusal = message.issued_at.timestamp(), series.end_s, ""
+
+    def alarms(self, now_s: float) -> list[Alarm]:
+        """For a site that has an outside forecast."""
+        if self._refusal:
+            problem = f"refused: {self._refusal}"
+        elif self.issued_s is None:
+            problem = "none has arrived"
+        elif self._is_late(self.issued_s, now_s) or self._end_s <= now_s:
+            problem = f"none has arrived since the one issued at {iso(self.issued_s)}"
+        else:
+            return []
+        return [Alarm(Code.FORECAST, Severity.MINOR, "wind.forecast", problem)]
+
+    def _is_late(self, issued_s: float, now_s: float) -> bool:
+        return now_s - issued_s > self._site.control.forecast_stale_after_hours * 3600
+
+    def _check_times(self, issued_s: float, series: Series, now_s: float) -> None:
+        market = self._site.market
+        if issued_s > now_s + CLOCK_SKEW_S:
+            raise RefusedError("it was issued in the future; check both clocks")
+        if self._is_late(issued_s, now_s):
+            raise RefusedError(f"it is late: issued {(now_s - issued_s) / 3600:.1f} hours ago")
+        # After the clock has stepped back, the one in use may itself be from the future.
+        if self.issued_s is not None and issued_s < self.issued_s <= now_s + CLOCK_SKEW_S:
+            raise RefusedError("it is older than the one in use")
+        if series.end_s < now_s + market.gate_s + market.period_s:
+            raise RefusedError("it is short: it must reach one period past the gate")
+        if series.start_s > now_s + 48 * 3600:
+            raise RefusedError("it starts more than two days from now")
+
+    def _check_unit(self, series: Series) -> None:
+        rated_mw = self._site.rated_mw
+        least_mw, most_mw = float(series.power_mw.min()), float(series.power_mw.max())
+        if least_mw < LEAST * rated_mw or most_mw > MOST * rated_mw:
+            raise RefusedError(
+                f"it runs from {least_mw:g} to {most_mw:g}, but the farm is rated {rated_mw:g} MW; "
+                "its unit must be MW"
+            )
+        # GW, or shares of rated output.
+        if 0 < most_mw <= 1 and (self._wind_mw or 0.0) > max(STRONG_WIND * rated_mw, 5.0):
+            raise RefusedError("it never passes 1 in a strong wind; its unit must be MW")
+
+
+def _parse(payload: bytes) -> ForecastMessage:
+    if len(payload) > LARGEST_FORECAST_BYTES:
+        raise RefusedError(f"a forecast has at most {LARGEST_FORECAST_BYTES} bytes")
+    try:
+        return ForecastMessage.model_validate_json(payload)
+    except ValidationError as error:
+        raise RefusedError(f"it is malformed: {refusal(error)}") from None

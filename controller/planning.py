@@ -1,0 +1,131 @@
+"""Running a strategy beside the control loop, with a simple rule for when it fails or is late."""
+
+import asyncio
+import math
+import time
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import structlog
+
+from config.site import Site
+from controller.alarms import Alarm, Code, Severity
+from controller.law import Law, Snapshot, State
+from controller.law.farm import Farm
+from controller.ports import Clock
+from controller.worker import Errand, in_thread, is_done_within
+from planner.fallback import fallback_target
+from planner.forecast import Forecaster, forecast_from
+from planner.schedule import Aim, Target
+from planner.strategies import smoother_for
+from planner.strategy import Moment, PlanningError
+
+LATE_AFTER_S = 5.0
+
+Answer = TypeVar("Answer")
+log = structlog.get_logger()
+
+
+class Ahead(NamedTuple):
+    """The plant as the next tick will find it."""
+
+    snapshot: Snapshot
+    state: State
+    farm: Farm | None
+    load_mw: float | None
+
+
+class Planning(ABC):
+    def __init__(self, site: Site, clock: Clock, law: Law, forecaster: Forecaster) -> None:
+        self._site, self._clock, self._law, self._forecaster = site, clock, law, forecaster
+        self.errand = Errand(clock)
+        self.plans = self.fallbacks = 0
+        self.relaxations: Counter[str] = Counter()
+        self.duration_s: float | None = None  # of the last solve
+        self._problem = ""
+        self._solving: asyncio.Future[Any] | None = None
+
+    @abstractmethod
+    def aim(self, now_s: float) -> Aim | None: ...
+
+    @abstractmethod
+    def plan_if_due(self, ahead: Ahead) -> None:
+        """Start the errand, which must be idle, if the next ticks need a new aim."""
+
+    def alarms(self) -> list[Alarm]:
+        if not self._problem:
+            return []
+        problem = f"{self._problem}; the fallback rule stands in"
+        return [Alarm(Code.PLAN, Severity.MAJOR, self._site.planner.strategy, problem)]
+
+    async def _solve(self, work: Callable[[], Answer], late_after_s: float) -> Answer | None:
+        """None if the fallback rule must stand in."""
+        self.plans += 1
+        try:
+            answer = await self._answer(work, late_after_s)
+        except PlanningError as error:
+            self.fallbacks += 1
+            self._problem = str(error)
+            return None
+        self._problem = ""
+        return answer
+
+    async def _answer(self, work: Callable[[], Answer], late_after_s: float) -> Answer:
+        if self._solving and not self._solving.done():
+            raise PlanningError("an earlier plan has still not finished")
+        started_s = time.perf_counter()
+        solving = in_thread(self._clock, work)
+        solving.add_done_callback(_log_defect)
+        self._solving = solving
+        if not await is_done_within(self._clock, solving, late_after_s):
+            raise PlanningError(f"no plan within {late_after_s:g} s")
+        self.duration_s = time.perf_counter() - started_s
+        if error := solving.exception():
+            raise PlanningError(f"failed: {str(error) or type(error).__name__}")
+        return solving.result()
+
+
+def _log_defect(solving: asyncio.Future[Any]) -> None:
+    error = None if solving.cancelled() else solving.exception()
+    if error and not isinstance(error, PlanningError):
+        log.error("the strategy crashed", exc_info=error)
+
+
+class Smoothing(Planning):
+    """For `mpc` and `fuzzy`. A target is solved after one tick, and holds from the next."""
+
+    def __init__(self, site: Site, clock: Clock, law: Law, forecaster: Forecaster) -> None:
+        super().__init__(site, clock, law, forecaster)
+        self._smoother = smoother_for(site)
+        self._target: Target | None = None
+        self._due_s = -math.inf  # on the law's own clock
+
+    def aim(self, now_s: float) -> Target | None:
+        return self._target
+
+    def plan_if_due(self, ahead: Ahead) -> None:
+        snapshot, state, farm, load_mw = ahead
+        if farm is None:
+            self._target, self._due_s = None, -math.inf
+            return
+        if state.elapsed_s + snapshot.seconds / 2 < self._due_s:
+            return
+        self._due_s = state.elapsed_s + self._smoother.step_s
+        moment = Moment(
+            time_s=snapshot.time_s,
+            seconds=max(self._smoother.step_s, snapshot.seconds),
+            wind_mw=farm.available_mw,
+            load_mw=load_mw,
+            plant=self._law.plant_state(snapshot),
+            forecast=forecast_from(self._forecaster, snapshot.time_s, self._smoother.horizon_s),
+            exports=state.exports,
+            elapsed_s=state.elapsed_s,
+        )
+        self.errand.start(self._retarget(moment))
+
+    async def _retarget(self, moment: Moment) -> None:
+        late_after_s = min(max(moment.seconds, 1.0), LATE_AFTER_S)
+        target = await self._solve(lambda: self._smoother.target(moment), late_after_s)
+        self._target = target or fallback_target(self._site, moment.plant, moment.wind_mw)

@@ -1,0 +1,128 @@
+"""Planning for the strategies that commit: plan, make firm, store, and only then publish."""
+
+import math
+from collections.abc import Callable
+
+from config.site import Site
+from controller.firm import FirmPeriods
+from controller.instants import instant
+from controller.law import Law
+from controller.orders import OrderBook
+from controller.planning import LATE_AFTER_S, Ahead, Planning
+from controller.ports import Clock
+from controller.status import PeriodStatus
+from controller.store.keeper import Keeper
+from planner import gate
+from planner.fallback import fallback_plan
+from planner.forecast import Forecaster
+from planner.schedule import Period, Schedule
+from planner.strategies import scheduler_for
+from planner.strategy import Plan, Situation
+
+# A plan starts this far before its gate closure, which leaves it at least half a tick.
+LEAD_TICKS, SHORTEST_LEAD_S = 1.5, 1.0
+SHORTEST_REDRAFT_S = 10.0
+
+
+class Scheduling(Planning):
+    def __init__(
+        self,
+        site: Site,
+        clock: Clock,
+        law: Law,
+        forecaster: Forecaster,
+        keeper: Keeper,
+        orders: OrderBook,
+        announce: Callable[[], None],
+    ) -> None:
+        super().__init__(site, clock, law, forecaster)
+        self._keeper, self._orders, self._announce = keeper, orders, announce
+        self._scheduler = scheduler_for(site)
+        self.firm = FirmPeriods(keeper.found.firm)
+        self._draft = Schedule(site.market.period_s)
+        self._drafted_s, self._is_outdated = -math.inf, True
+
+    def aim(self, now_s: float) -> Schedule | None:
+        """The firm level, or the open one while the plan that makes it firm is under way."""
+        if firm := self.firm.at(now_s):
+            period = Period(firm.start_s, firm.power_mw, True, firm.bess_mw)
+            return Schedule(firm.end_s - firm.start_s, (period,))
+        return self._draft if self._draft.period_at(now_s) else None
+
+    def redraft(self) -> None:
+        """Something has changed that the open periods should show before the next closure."""
+        self._is_outdated = True
+
+    def plan_if_due(self, ahead: Ahead) -> None:
+        market, next_s = self._site.market, ahead.snapshot.time_s
+        tick_s, monotonic_s = ahead.snapshot.seconds, self._clock.monotonic()
+        open_s = self.firm.covered_until_s(next_s) // market.period_s * market.period_s
+        closure_s = open_s - market.gate_s
+        if closure_s - (next_s - tick_s) < max(LEAD_TICKS * tick_s, SHORTEST_LEAD_S):
+            now_s = max(closure_s, next_s)
+        elif (
+            self._is_outdated
+            and monotonic_s - self._drafted_s >= SHORTEST_REDRAFT_S
+            and closure_s - next_s > SHORTEST_REDRAFT_S
+        ):
+            now_s = next_s
+        else:
+            return
+        self._drafted_s, self._is_outdated = monotonic_s, False
+        # Only the orders that will still be in force may shape a period.
+        orders = self._orders.at(max(open_s, now_s))
+        plant = self._law.plant_state(ahead.snapshot._replace(orders=orders))
+        before = self._before(now_s)
+        situation = gate.situation_at(self._site, now_s, before, self._forecaster, plant)
+        self.errand.start(self._plan(now_s, before, situation))
+
+    def periods(self, now_s: float) -> list[PeriodStatus]:
+        """From the current period on. One is shown as firm only once it is on the disk."""
+        period_s = self._site.market.period_s
+        drafts = self._draft.since(now_s)
+        end_s = max(
+            self.firm.covered_until_s(now_s), drafts[-1].start_s + period_s if drafts else 0
+        )
+        spans = [
+            (period.start_s, period.end_s, period.power_mw, self._keeper.is_stored(period))
+            for period in self.firm.since(now_s)
+            if period.start_s < end_s
+        ]
+        spans += [
+            (start_s, until_s, draft.power_mw, False)
+            for draft in drafts
+            for start_s, until_s in self.firm.gaps(draft.start_s, draft.start_s + period_s)
+            if until_s > now_s
+        ]
+        return [
+            PeriodStatus(start=instant(start_s), end=instant(until_s), power_mw=mw, firm=firm)
+            for start_s, until_s, mw, firm in sorted(spans)
+        ]
+
+    def _before(self, now_s: float) -> Schedule:
+        """The firm periods, and the open ones of the last plan if they follow on."""
+        firm = self.firm.as_schedule(now_s, self._site.market.period_s)
+        if not firm.periods:
+            return firm
+        open_s = firm.periods[-1].start_s + firm.period_s
+        drafts = self._draft.since(open_s) if self._draft.period_at(open_s) else ()
+        return Schedule(firm.period_s, firm.periods + drafts)
+
+    async def _plan(self, now_s: float, before: Schedule, situation: Situation) -> None:
+        site = self._site
+
+        def commit(plan: Plan) -> tuple[Schedule, tuple[str, ...]]:
+            return gate.commit(site, now_s, before, situation, plan), plan.relaxations
+
+        solved = await self._solve(lambda: commit(self._scheduler.plan(situation)), LATE_AFTER_S)
+        schedule, relaxations = solved or commit(fallback_plan(site, situation))
+        self.relaxations.update(relaxations)
+        planned = schedule.since(situation.open_starts_s[0])
+        self._draft = Schedule(schedule.period_s, tuple(each for each in planned if not each.firm))
+        fixed = [
+            part for each in planned if each.firm for part in self.firm.fix(each, schedule.period_s)
+        ]
+        if fixed:
+            self._keeper.add_firm(fixed)
+            await self._keeper.save()
+        self._announce()

@@ -1,0 +1,195 @@
+"""The one account of the daemon, for HTTP, metrics, `ctl`, the PLC server and the demo.
+
+None, which is `null` in JSON, means unknown or that there is no such thing at this site.
+"""
+
+from collections.abc import Iterable
+from datetime import datetime
+from enum import StrEnum
+from typing import Self
+
+from pydantic import BaseModel, ConfigDict
+
+from controller.alarms import Code, Severity
+from controller.instants import instant
+from controller.law import Limit
+from controller.orders import OrderName
+from controller.store.records import Event, EventKind
+
+
+class OperatingState(StrEnum):
+    STARTING = "starting"
+    RUNNING = "running"
+    DEGRADED = "degraded"
+    SAFE = "safe"
+
+
+class View(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class PeriodStatus(View):
+    start: datetime
+    end: datetime
+    power_mw: float
+    firm: bool
+
+
+class ScheduleStatus(View):
+    periods: list[PeriodStatus]
+
+
+class Health(View):
+    healthy: bool
+    reasons: list[str]  # why not
+    warnings: list[str]
+
+
+class PowerStatus(View):
+    wind_mw: float | None = None
+    available_mw: float | None = None
+    wind_limit_mw: float | None = None
+    load_mw: float | None = None
+    level_mw: float | None = None  # what the schedule asks for now
+    export_mw: float | None = None
+    deviation_mw: float | None = None  # export less the level
+    on_schedule: bool | None = None
+    limit: Limit = Limit.NO_READINGS  # what binds export
+
+
+class BatteryStatus(View):
+    name: str
+    available: bool  # whether it takes part in control
+    soc: float | None
+    min_soc: float
+    max_soc: float
+    power_mw: float | None
+    setpoint_mw: float
+    limit: Limit  # what binds the set-point
+    throughput_mwh: float
+    switches: int
+    life_used: float | None  # 1 is the rated life; lead-acid only
+
+
+class BreachStatus(View):
+    seconds: float
+    mwh: float
+
+
+class GridStatus(View):
+    export_limit_mw: float | None
+    reserve_fraction: float
+    reserve_released: bool
+    reserve_required_mw: float
+    reserve_held_mw: float
+    breaches: dict[str, BreachStatus]  # by rule, since the start
+
+
+class OrderStatus(View):
+    name: OrderName
+    source: str
+    value: float | None  # MW, or the reserve's fraction
+    battery: str | None
+    expires_at: datetime | None
+    text: str
+
+
+class AlarmStatus(View):
+    code: Code
+    severity: Severity
+    subject: str
+    message: str
+    since: datetime
+
+
+class LinkState(View):
+    name: str
+    up: bool
+    reconnects: int
+    problem: str
+
+
+class PlanStatus(View):
+    strategy: str
+    plans: int
+    fallbacks: int
+    relaxations: dict[str, int]
+    duration_s: float | None
+
+
+class ForecastStatus(View):
+    issued_at: datetime | None  # of the outside forecast
+    refusals: int
+    rmse_mw: dict[int, float]  # by lead time in seconds
+
+
+class Totals(View):
+    """Since the start."""
+
+    ticks: int
+    missed_ticks: int
+    state_writes: int
+    deviation_mwh: float
+    curtailed_mwh: float
+    limit_seconds: dict[Limit, float]
+
+
+class Status(View):
+    site: str
+    timezone: str
+    rated_mw: float
+    version: str
+    shadow: bool
+    time: datetime
+    uptime_s: float
+    state: OperatingState
+    reason: str
+    health: Health
+    power: PowerStatus
+    batteries: list[BatteryStatus]
+    schedule: list[PeriodStatus]
+    grid: GridStatus
+    orders: list[OrderStatus]
+    alarms: list[AlarmStatus]
+    links: list[LinkState]
+    reading_age_s: dict[str, float]
+    plan: PlanStatus
+    forecast: ForecastStatus
+    totals: Totals
+
+
+class Sample(View):
+    time: datetime
+    wind_mw: float | None
+    level_mw: float | None
+    export_mw: float | None
+    bess_soc: float | None
+    vrb_soc: float | None
+
+
+class History(View):
+    samples: list[Sample]
+
+
+class EventStatus(View):
+    time: datetime
+    kind: EventKind
+    text: str
+
+
+class Events(View):
+    events: list[EventStatus]
+
+    @classmethod
+    def of(cls, events: Iterable[Event]) -> Self:
+        return cls(
+            events=[
+                EventStatus(time=instant(time_s), kind=kind, text=text)
+                for time_s, kind, text in events
+            ]
+        )
+
+
+class Receipt(View):
+    done: str
+    stored: bool  # if not, it is in force but would not survive a restart

@@ -1,0 +1,1 @@
+"""What the daemon keeps across a restart, in one SQLite file."""

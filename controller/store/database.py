@@ -1,0 +1,156 @@
+"""The state file's format, and the SQL that reads and writes it."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import astuple
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from config.errors import InputError
+from controller.store.records import Checkpoint, Contents, Event, FirmPeriod
+
+FILE_NAME = "windkeel.db"
+MOST_PERIODS = 110_000  # a year of 5-minute periods
+MOST_EVENTS = 10_000  # commands, and as many again of all other kinds
+RECENT_PERIODS = 2016
+RECENT_EVENTS = 1000
+
+# Each entry takes the file from one format version to the next. Add to the end only.
+MIGRATIONS = [
+    """
+    CREATE TABLE documents (name TEXT PRIMARY KEY, json TEXT NOT NULL);
+    CREATE TABLE periods (
+        id INTEGER PRIMARY KEY,
+        start_s REAL NOT NULL UNIQUE,
+        end_s REAL NOT NULL,
+        power_mw REAL,
+        bess_mw TEXT,
+        seconds REAL NOT NULL DEFAULT 0,
+        wind_mwh REAL NOT NULL DEFAULT 0,
+        export_mwh REAL NOT NULL DEFAULT 0,
+        deviation_mwh REAL NOT NULL DEFAULT 0
+    );
+    CREATE TABLE events (
+        id INTEGER PRIMARY KEY, time_s REAL NOT NULL, kind TEXT NOT NULL, text TEXT NOT NULL
+    );
+    """,
+]
+
+_FIRM = TypeAdapter(list[FirmPeriod], config={"allow_inf_nan": False})
+_EVENTS = TypeAdapter(list[Event])
+
+
+def connect(path: Path) -> sqlite3.Connection:
+    """Open the file for the daemon, check it, and bring it to today's format."""
+    connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+    try:
+        version = _version(connection, path)
+        # Unlike a write-ahead log, this journal lets the file be read on a full disk.
+        connection.executescript(
+            "PRAGMA journal_mode = PERSIST; PRAGMA journal_size_limit = 1000000;"
+            "PRAGMA synchronous = FULL; PRAGMA cache_size = -500;"
+        )
+        (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
+        if verdict != "ok":
+            raise ValueError(verdict)
+        for number, script in enumerate(MIGRATIONS[version:], version + 1):
+            connection.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
+    except BaseException:
+        connection.close()
+        raise
+    return connection
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[sqlite3.Connection]:
+    """Open the file beside a daemon that may or may not be running."""
+    if not path.is_file():
+        raise InputError(f"{path}: there is no state file; check control.state_dir")
+    try:
+        # Not `ro`, which could not roll back the transaction of a daemon that was killed.
+        connection = sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", uri=True)
+        try:
+            _version(connection, path)
+            yield connection
+        finally:
+            connection.close()
+    except (sqlite3.Error, ValueError) as error:
+        raise InputError(f"{path}: the state file cannot be read: {error}") from None
+
+
+def load(connection: sqlite3.Connection) -> Contents:
+    """Raises ValueError or TypeError if what is there makes no sense."""
+    documents = dict(connection.execute("SELECT name, json FROM documents").fetchall())
+    rows = connection.execute(
+        "SELECT start_s, end_s, power_mw, bess_mw FROM periods WHERE power_mw IS NOT NULL "
+        "ORDER BY id DESC LIMIT ?",
+        [RECENT_PERIODS],
+    ).fetchall()
+    return Contents(
+        checkpoint=Checkpoint.model_validate_json(documents.get("checkpoint", "{}")),
+        learned=json.loads(documents.get("learned", "null")),
+        firm=_FIRM.validate_python([(*row[:3], json.loads(row[3])) for row in reversed(rows)]),
+        events=last_events(connection, RECENT_EVENTS),
+    )
+
+
+def last_events(connection: sqlite3.Connection, count: int) -> list[Event]:
+    query = "SELECT time_s, kind, text FROM events ORDER BY id DESC LIMIT ?"
+    return _EVENTS.validate_python(connection.execute(query, [count]).fetchall()[::-1])
+
+
+def save(connection: sqlite3.Connection, contents: Contents) -> None:
+    """Add all of it, or none. A level that is already there is never replaced."""
+    documents = {}
+    if contents.checkpoint:
+        documents["checkpoint"] = contents.checkpoint.model_dump_json()
+    if contents.learned is not None:
+        documents["learned"] = json.dumps(contents.learned)
+    with connection:
+        connection.execute("BEGIN IMMEDIATE")
+        connection.executemany("REPLACE INTO documents VALUES (?, ?)", documents.items())
+        connection.executemany(
+            "INSERT INTO periods (start_s, end_s, power_mw, bess_mw) VALUES (?, ?, ?, ?) "
+            "ON CONFLICT (start_s) DO UPDATE SET end_s = excluded.end_s, "
+            "power_mw = excluded.power_mw, bess_mw = excluded.bess_mw WHERE power_mw IS NULL",
+            [(*period[:3], json.dumps(period.bess_mw)) for period in contents.firm],
+        )
+        connection.executemany(
+            "INSERT INTO periods (start_s, end_s, seconds, wind_mwh, export_mwh, deviation_mwh) "
+            "VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (start_s) DO UPDATE SET "
+            "seconds = seconds + excluded.seconds, wind_mwh = wind_mwh + excluded.wind_mwh, "
+            "export_mwh = export_mwh + excluded.export_mwh, "
+            "deviation_mwh = deviation_mwh + excluded.deviation_mwh",
+            map(astuple, contents.deliveries),
+        )
+        connection.executemany(
+            "INSERT INTO events (time_s, kind, text) VALUES (?, ?, ?)", contents.events
+        )
+        _prune(connection, bool(contents.events))
+
+
+def _prune(connection: sqlite3.Connection, has_events: bool) -> None:
+    """By order of arrival, so that a wrong clock deletes nothing."""
+    connection.execute(
+        "DELETE FROM periods WHERE id <= (SELECT max(id) FROM periods) - ?", [MOST_PERIODS]
+    )
+    # Commands are counted apart, so that a flapping alarm cannot push them out.
+    for kind in ("kind = 'command'", "kind != 'command'") if has_events else ():
+        connection.execute(
+            f"DELETE FROM events WHERE {kind} AND id <= "
+            f"(SELECT id FROM events WHERE {kind} ORDER BY id DESC LIMIT 1 OFFSET ?)",
+            [MOST_EVENTS],
+        )
+
+
+def _version(connection: sqlite3.Connection, path: Path) -> int:
+    version: int = connection.execute("PRAGMA user_version").fetchone()[0]
+    if version > len(MIGRATIONS):
+        raise InputError(
+            f"{path}: its format {version} is from a newer Windkeel, and this one knows formats "
+            f"up to {len(MIGRATIONS)}; install that release again, or move the file away"
+        )
+    return version

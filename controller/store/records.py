@@ -1,0 +1,68 @@
+"""The things that the state file holds."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel, ConfigDict
+
+from controller.orders import Order
+from planner.life import Wear
+
+
+class FirmPeriod(NamedTuple):
+    """It has its own end, as the site file's period length may change while it is firm."""
+
+    start_s: float
+    end_s: float
+    power_mw: float
+    bess_mw: tuple[float, ...] = ()
+
+
+@dataclass
+class Delivery:
+    """What was measured in a period, or in a part of it. The parts add up."""
+
+    start_s: float
+    end_s: float
+    seconds: float = 0.0
+    wind_mwh: float = 0.0
+    export_mwh: float = 0.0
+    deviation_mwh: float = 0.0
+
+
+class EventKind(StrEnum):
+    COMMAND = "command"
+    REFUSED = "refused"
+    ORDER = "order"
+    STATE = "state"
+    ALARM = "alarm"
+    CLEARED = "cleared"
+    DAEMON = "daemon"
+
+
+class Event(NamedTuple):
+    time_s: float
+    kind: EventKind
+    text: str
+
+
+class Checkpoint(BaseModel):
+    """The small things that change all the time."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    saved_s: float = 0.0
+    orders: tuple[Order, ...] = ()
+    wear: dict[str, Wear] = {}
+
+
+@dataclass
+class Contents:
+    """What a start reads from the file, or what one transaction adds to it."""
+
+    checkpoint: Checkpoint | None = None
+    learned: dict[str, Any] | None = None
+    firm: list[FirmPeriod] = field(default_factory=list)
+    deliveries: list[Delivery] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)

@@ -1,0 +1,28 @@
+"""One finished pass of the control loop."""
+
+from typing import NamedTuple
+
+from controller.law import Setpoints, Snapshot, State
+from controller.sensing import Sensed
+
+
+class Tick(NamedTuple):
+    sensed: Sensed
+    snapshot: Snapshot
+    setpoints: Setpoints
+    state: State  # of the law, after this tick
+    level_mw: float | None  # what the schedule asked for
+
+    @property
+    def export_mw(self) -> float | None:
+        """By the meter, or else by the readings behind it."""
+        values = self.sensed.values
+        if "meter.power" in values:
+            return values["meter.power"]
+        wind_mw = values.get("wind.power")
+        return None if wind_mw is None else wind_mw + sum(self.sensed.battery_mw)
+
+    @property
+    def curtailed_mw(self) -> float:
+        farm = self.setpoints.farm
+        return max(farm.available_mw - self.setpoints.wind_limit_mw, 0.0) if farm else 0.0

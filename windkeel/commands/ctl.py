@@ -1,0 +1,189 @@
+"""`windkeel ctl`"""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
+
+import typer
+from typer.core import TyperGroup
+
+from windkeel.options import AsJson, Overrides, SiteArgument
+
+if TYPE_CHECKING:
+    from config.site import Site
+    from windkeel.ctl_client import Client
+
+NO_ANSWER = 1
+
+Minutes = Annotated[float, typer.Option(help="How long it lasts.")]
+Battery = Annotated[str, typer.Argument(help="bess, vrb, or a string such as bess.2.")]
+
+
+class Group(TyperGroup):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Let `--set` stand anywhere, as it can in the other commands."""
+        overrides: list[str] = []
+        others: list[str] = []
+        words = iter(args)
+        for word in words:
+            if word == "--set":
+                overrides += [word, next(words, "")]
+            else:
+                (overrides if word.startswith("--set=") else others).append(word)
+        return super().parse_args(ctx, overrides + others)
+
+
+class Target(NamedTuple):
+    site_path: Path
+    overrides: list[str]
+
+
+app = typer.Typer(cls=Group, no_args_is_help=True)
+
+
+@app.callback(invoke_without_command=True)
+def ctl(context: typer.Context, site_path: SiteArgument, overrides: Overrides = None) -> None:
+    """Show the running daemon's status, or give it a command."""
+    context.obj = Target(site_path, overrides or [])
+    if context.invoked_subcommand is None:
+        status(context)
+
+
+@app.command()
+def status(context: typer.Context, as_json: AsJson = False) -> None:
+    """Show the state, power, schedule, orders and alarms."""
+    from windkeel.ctl_view import status_lines
+
+    with _daemon(context) as (_, client):
+        answer = client.status()
+    print(answer.model_dump_json(indent=2) if as_json else "\n".join(status_lines(answer)))
+
+
+@app.command()
+def stop(context: typer.Context) -> None:
+    """Hold all storage at zero until `resume`."""
+    _send(context, command="stop")
+
+
+@app.command()
+def resume(context: typer.Context) -> None:
+    """End a stop or a manual set-point."""
+    _send(context, command="resume")
+
+
+# So that a negative number is not taken for an option.
+@app.command(context_settings={"ignore_unknown_options": True})
+def setpoint(
+    context: typer.Context,
+    power_mw: Annotated[float, typer.Argument(help="Positive discharges, negative charges.")],
+    minutes: Minutes = 15,
+    battery: Annotated[
+        Literal["bess", "vrb"] | None, typer.Option(help="This one alone; the other rests.")
+    ] = None,
+) -> None:
+    """Hold storage at this power for a time, within its limits and the grid code."""
+    _send(context, command="setpoint", power_mw=power_mw, minutes=minutes, battery=battery)
+
+
+@app.command()
+def out_of_service(context: typer.Context, battery: Battery) -> None:
+    """Hold one battery at zero, and plan without it."""
+    _send(context, command="out-of-service", battery=battery)
+
+
+@app.command()
+def in_service(context: typer.Context, battery: Battery) -> None:
+    """Bring a battery back."""
+    _send(context, command="in-service", battery=battery)
+
+
+@app.command()
+def cap(context: typer.Context, power_mw: float, minutes: Minutes) -> None:
+    """Cap export for a time, in place of the site file's cap."""
+    _send(context, command="cap", power_mw=power_mw, minutes=minutes)
+
+
+@app.command()
+def reserve(context: typer.Context, fraction: float, minutes: Minutes) -> None:
+    """Hold this share of the available wind, 0 to 1, in reserve for a time."""
+    _send(context, command="reserve", fraction=fraction, minutes=minutes)
+
+
+@app.command()
+def release(context: typer.Context, minutes: Minutes) -> None:
+    """Deliver the reserve for a time."""
+    _send(context, command="release", minutes=minutes)
+
+
+@app.command()
+def cancel(context: typer.Context, order: Literal["cap", "reserve", "release"]) -> None:
+    """End a grid order early."""
+    _send(context, command="cancel", order=order)
+
+
+@app.command()
+def events(
+    context: typer.Context,
+    last: Annotated[int, typer.Option(min=1, max=20_000, help="How many to show.")] = 30,
+    as_json: AsJson = False,
+) -> None:
+    """Show the event log, oldest first. Works without the daemon too."""
+    from controller.status import Events
+    from controller.store.database import RECENT_EVENTS
+    from controller.store.export import stored_events
+    from controller.store.file import state_path
+    from windkeel.ctl_client import NoAnswerError
+    from windkeel.ctl_view import event_line
+
+    with _daemon(context) as (site, client):
+        try:
+            found = client.events(last) if last <= RECENT_EVENTS else None
+        except NoAnswerError as error:
+            print(f"windkeel: {error}; reading the state file", file=sys.stderr)
+            found = None
+    found = found or Events.of(stored_events(state_path(site), last))
+    if as_json:
+        print(found.model_dump_json(indent=2))
+    else:
+        sys.stdout.writelines(f"{event_line(each, site.site.timezone)}\n" for each in found.events)
+
+
+@app.command()
+def periods(context: typer.Context) -> None:
+    """Print schedule against delivery for each period, as CSV. Works without the daemon too."""
+    from controller.store.export import periods_csv
+    from controller.store.file import state_path
+    from windkeel.ctl_client import NoAnswerError
+
+    with _daemon(context) as (site, client):
+        try:
+            sys.stdout.write(client.periods_csv())
+        except NoAnswerError as error:
+            print(f"windkeel: {error}; reading the state file", file=sys.stderr)
+            sys.stdout.writelines(periods_csv(state_path(site)))
+
+
+@contextmanager
+def _daemon(context: typer.Context) -> Iterator[tuple["Site", "Client"]]:
+    from config.loader import load_site
+    from windkeel.ctl_client import Client, NoAnswerError
+
+    site_path, overrides = context.obj
+    site = load_site(site_path, overrides)
+    try:
+        yield site, Client(site, site_path)
+    except NoAnswerError as error:
+        print(f"windkeel: {error}", file=sys.stderr)
+        raise typer.Exit(NO_ANSWER) from None
+
+
+def _send(context: typer.Context, **command: object) -> None:
+    with _daemon(context) as (_, client):
+        receipt, before = client.send(**command)
+    print(f"{before.site}{' (shadow)' if before.shadow else ''}: {receipt.done}")
+    if not receipt.stored:
+        print(
+            "windkeel: the state file cannot be written, so a restart loses this", file=sys.stderr
+        )

@@ -1,0 +1,76 @@
+"""`windkeel run`"""
+
+import os
+import signal
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from config.errors import InputError
+from windkeel.options import Overrides, SiteArgument
+
+if TYPE_CHECKING:
+    from config.site import Site
+
+# While a plan is being made, the control loop waits this long for the interpreter each time.
+SWITCH_INTERVAL_S = 0.0005
+
+
+def run(
+    site_path: SiteArgument,
+    shadow: Annotated[
+        bool, typer.Option("--shadow", help="Read and plan, but write to no device.")
+    ] = False,
+    overrides: Overrides = None,
+) -> None:
+    """Control the plant until stopped."""
+    # Plans are small, so a pool of threads would only take memory and spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    import asyncio
+
+    import structlog
+
+    from config.checks import check_wiring
+    from config.loader import load_site
+    from controller.logs import configure_logs
+
+    site = load_site(site_path, overrides or ())
+    warnings = check_wiring(site, site_path)
+    configure_logs()
+    log = structlog.get_logger()
+    for warning in warnings:
+        log.warning(warning)
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
+    try:
+        asyncio.run(_run(site, shadow))
+    except InputError:
+        raise
+    except Exception:
+        log.exception("the daemon crashed")
+        raise typer.Exit(1) from None
+
+
+async def _run(site: "Site", shadow: bool) -> None:
+    import asyncio
+    import gc
+
+    import structlog
+
+    from controller.clock import RealClock
+    from controller.systemd import Notifier
+    from windkeel.service import serve
+
+    notifier = Notifier()
+    async with serve(site, RealClock(), shadow=shadow) as daemon:
+
+        def stop() -> None:
+            notifier.stopping()
+            daemon.stop()
+
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            if signal.getsignal(number) is not signal.SIG_IGN or number != signal.SIGHUP:
+                asyncio.get_running_loop().add_signal_handler(number, stop)
+        structlog.get_logger().info("serving", site=site.name, url=site.http.url)
+        gc.freeze()  # a full collection of all that was imported would make a tick late
+        await daemon.run(notifier.ticked)

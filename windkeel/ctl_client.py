@@ -1,0 +1,89 @@
+"""Talking to a running daemon."""
+
+import json
+from contextlib import closing
+from http.client import HTTPConnection, HTTPException
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from config.errors import InputError
+from config.service import read_token
+from config.site import Site
+from controller.commands import RefusedError, parse_command
+from controller.status import Events, Receipt, Status
+
+TIMEOUT_S = 10.0
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class NoAnswerError(Exception):
+    """The site's daemon cannot be reached."""
+
+
+class Client:
+    def __init__(self, site: Site, site_path: Path) -> None:
+        self._site, self._site_path = site, site_path
+
+    def status(self) -> Status:
+        status = self._parse(Status, self._request("/api/status"))
+        # Two sites on one machine may well have the same default port.
+        if status.site != self._site.name:
+            raise NoAnswerError(
+                f"the daemon at {self._site.http.url} is that of {status.site!r}, "
+                f"not of {self._site.name!r}; check http.listen"
+            )
+        return status
+
+    def events(self, count: int) -> Events:
+        self.status()
+        return self._parse(Events, self._request(f"/api/events?last={count}"))
+
+    def periods_csv(self) -> str:
+        self.status()
+        return self._request("/api/periods.csv").decode()
+
+    def send(self, **command: object) -> tuple[Receipt, Status]:
+        """With the status from just before."""
+        given = {key: value for key, value in command.items() if value is not None}
+        body = json.dumps(given).encode()
+        try:
+            parse_command(body)
+        except RefusedError as error:
+            raise InputError(str(error)) from None
+        if self._site.http.token_file is None:
+            raise InputError(
+                f"{self._site_path}: commands are off; put a token in a file, "
+                "name that in http.token_file, and restart the daemon"
+            )
+        token, status = read_token(self._site.http.token_file), self.status()
+        return self._parse(Receipt, self._request("/api/commands", body, token)), status
+
+    def _request(self, route: str, body: bytes | None = None, token: str = "") -> bytes:
+        url = self._site.http.url
+        headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
+        try:
+            # Not urllib, which would hand the token to any proxy in the environment.
+            with closing(HTTPConnection(url.removeprefix("http://"), timeout=TIMEOUT_S)) as link:
+                link.request("POST" if body else "GET", route, body, headers if body else {})
+                response = link.getresponse()
+                answer = response.read()
+        except (OSError, HTTPException, UnicodeError) as error:
+            raise NoAnswerError(f"no daemon answers at {url}: {error}") from None
+        if response.status != 200:
+            raise InputError(f"the daemon refused: {self._parse(_Refusal, answer).error}")
+        return answer
+
+    def _parse(self, model: type[Model], answer: bytes) -> Model:
+        try:
+            return model.model_validate_json(answer)
+        except ValidationError:
+            raise NoAnswerError(
+                f"what answers at {self._site.http.url} is not this release of Windkeel"
+            ) from None
+
+
+class _Refusal(BaseModel):
+    error: str

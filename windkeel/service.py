@@ -1,0 +1,22 @@
+"""A daemon put together from a site, as `run` and `demo` both need it."""
+
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+
+from config.service import read_token
+from config.site import Site
+from controller.daemon import Daemon
+from controller.http import serving_http
+from controller.ports import Clock
+from drivers.field import open_field
+
+
+@asynccontextmanager
+async def serve(site: Site, clock: Clock, *, shadow: bool = False) -> AsyncIterator[Daemon]:
+    """The daemon on its links, with its servers listening. It controls once `run` is awaited."""
+    token = read_token(site.http.token_file) if site.http.token_file else None
+    daemon = Daemon(site, open_field(site, clock, shadow=shadow), clock, shadow=shadow)
+    async with AsyncExitStack() as stack:
+        stack.callback(daemon.close)
+        await stack.enter_async_context(serving_http(daemon, site.http, token))
+        yield daemon
