@@ -1,33 +1,23 @@
-"""Dynamic programming over the period, its level, the BESS's charge and the VRB's.
+"""Dynamic programming over the period, its level, the BESS's fill and the VRB's.
 
-The VRB is either empty or full at the edge of a period, or a blend of the two. As it goes
-first, that is also the direction in which the BESS last ran.
+At the edge of a period the VRB is empty, full, or a blend of the two. As it goes first, that
+is also the direction in which the BESS last ran. A table of costs has a row for each state
+(the BESS's fills with the VRB empty, then with it full) and a column for each level.
 """
-
-import math
 
 import numpy as np
 from numpy.typing import NDArray
 
+from planner.cycle.ladder import LEVELS, Ladder
 from planner.cycle.plant import Plant
-from planner.cycle.storage import STEP_HOURS, Array, Stored
-from planner.cycle.weights import Weights
+from planner.cycle.storage import Array, Stored
+from planner.cycle.weights import BEST_FILL, END_PULL, Weights
 
-RUNGS = 45  # levels from nothing to rated output
-LEVELS = 16  # of them, those nearest to a period's wind
 FILLS = 8
-
-# The fill that the BESS is drawn to: at the horizon's end, and all the time while unsure.
-BEST_FILL = 0.48
-END_PULL_HOURS = 1.0 / 36  # of rated output, for each squared fill
-RISK = 0.31 * 2  # of the spread, for each squared fill
-# The less sure the forecast, the less the far periods count: per hour, for a spread of rated.
-DOUBT = 0.047 * 36 * 2
-
-Indexes = NDArray[np.intp]
+STATES = 2 * FILLS
 
 _FILL = np.linspace(0, 1, FILLS, dtype=np.float32)
-_OFF_BEST = np.tile((_FILL - BEST_FILL) ** 2, 2)[:, None]
+_OFF_BEST = np.tile((_FILL[:, None] - BEST_FILL) ** 2, (2, LEVELS))
 _COLUMNS = np.arange(LEVELS)
 _CORNERS = np.array([0, 1, FILLS, FILLS + 1]) * LEVELS
 
@@ -35,75 +25,74 @@ _CORNERS = np.array([0, 1, FILLS, FILLS + 1]) * LEVELS
 class Search:
     """The least cost from the end of the first open period on, from any state and level."""
 
-    def __init__(self, plant: Plant, weights: Weights, wind_mw: Array, spread_mw: float) -> None:
+    def __init__(
+        self, plant: Plant, weights: Weights, ladder: Ladder, wind_mw: Array, spread_mw: float
+    ) -> None:
         """`wind_mw` has a row for each open period."""
-        self._plant = plant
-        rungs = max(round(RUNGS * plant.most_mw / weights.rated_mw), LEVELS - 1)
-        self._rung_mw = max(plant.most_mw, 1e-6) / rungs
-        lowest = np.rint(wind_mw.mean(axis=1) / self._rung_mw - (LEVELS - 1) / 2)
-        lowest = lowest.clip(0, rungs - LEVELS + 1)
-        self.levels_mw = ((lowest[:, None] + _COLUMNS) * self._rung_mw).astype(np.float32)
+        self._ladder = ladder
+        self._full_bess, self._full_vrb = (cells.capacity for cells in plant.storage)
+        periods, steps = len(wind_mw) - 1, wind_mw.shape[1]
+        levels_mw = ladder.levels_mw
 
-        bess, vrb = plant.storage
+        # Every later period, run at every level from every state.
         start = Stored(
-            (_FILL * bess.capacity)[:, None, None],
-            np.array([0, vrb.capacity], np.float32)[:, None, None, None],
+            (_FILL * self._full_bess)[:, None, None],
+            np.array([0, self._full_vrb], np.float32)[:, None, None, None],
         )
-        outcome = plant.run(start, self.levels_mw[1:], wind_mw[1:].T[:, None, None, :, None])
+        outcome = plant.run(start, levels_mw[1:], wind_mw[1:].T.copy()[:, None, None, :, None])
         self._ends = outcome.stored
         self._stepping = weights.of_stepping(
-            self.levels_mw[1:, :, None] - self.levels_mw[:-1, None, :], spread_mw
+            levels_mw[1:, :, None] - levels_mw[:-1, None, :], spread_mw
         )
-        periods = len(wind_mw) - 1
-        running = weights.of_running(outcome).reshape(2 * FILLS, periods, LEVELS)
+        running = weights.of_running(outcome).reshape(STATES, periods, LEVELS)
         cells, shares = self._around(outcome.stored)
-        cells = (cells + _COLUMNS).reshape(4, 2 * FILLS, periods, LEVELS)
-        shares = shares.reshape(cells.shape)
+        cells = (cells + _COLUMNS).reshape(len(_CORNERS), *running.shape).transpose(2, 0, 1, 3)
+        shares = shares.reshape(len(_CORNERS), *running.shape).transpose(2, 0, 1, 3)
 
-        steps = wind_mw.shape[1]
-        trust = math.exp(-DOUBT * spread_mw / weights.rated_mw * steps * STEP_HOURS)
-        risk = _OFF_BEST * (RISK * spread_mw * steps)
-        to_go = np.tile(_OFF_BEST * (END_PULL_HOURS * weights.rated_mw / STEP_HOURS), LEVELS)
-        self._costs = []
+        self._costs = running.swapaxes(0, 1).copy()
+        shares, cells = shares.copy(), cells.copy()
+        risk = _OFF_BEST * (weights.of_risk(spread_mw, steps) * self._full_bess)
+        to_go = _OFF_BEST * (END_PULL * self._full_bess)
         for n in reversed(range(periods)):
-            cost = running[:, n] + (to_go.take(cells[:, :, n]) * shares[:, :, n]).sum(axis=0)
-            to_go = (cost.T[:, :, None] + self._stepping[n][:, None]).min(axis=0) * trust + risk
-            self._costs.append(cost)
-        self._costs.reverse()
-        self._to_go = to_go
+            cost = self._costs[n]
+            cost += np.add.reduce(to_go.ravel()[cells[n]] * shares[n])
+            to_go = np.minimum.reduce(cost.T[:, :, None] + self._stepping[n, :, None]) + risk
+        self._to_go = to_go.ravel()
 
     def cost_after(self, level_mw: Array, stored: Stored) -> Array:
         """What is still to pay if the first period has this level and ends with this energy."""
-        place = ((level_mw - self.levels_mw[0, 0]) / self._rung_mw).clip(0, LEVELS - 1)
-        column = np.minimum(place.astype(np.intp), LEVELS - 2)
+        place = self._ladder.place_of(level_mw)
+        column = np.minimum(np.floor(place), LEVELS - 2)
         cells, shares = self._around(stored)
-        below, above = self._to_go.take(cells + column), self._to_go.take(cells + (column + 1))
-        between = below + (above - below) * (place - column).astype(np.float32)
-        return np.asarray((between * shares).sum(axis=0))
+        cells += column.astype(np.intp)
+        below = np.add.reduce(self._to_go[cells] * shares)
+        above = np.add.reduce(self._to_go[1:][cells] * shares)
+        return np.asarray(below + (above - below) * (place - column))
 
     def follow(self, level_mw: float, bess: float, vrb: float) -> list[float]:
         """The best levels for all the periods, after this first one and the energy it leaves."""
-        full_bess, full_vrb = (cells.capacity for cells in self._plant.storage)
-        column = int(np.abs(self.levels_mw[0] - level_mw).argmin())
-        levels_mw, ladder_mw = [level_mw], self.levels_mw.tolist()
-        for n, cost in enumerate(self._costs):
+        full_bess, full_vrb = self._full_bess, self._full_vrb
+        rungs_mw = self._ladder.levels_mw.tolist()
+        column = min(range(LEVELS), key=lambda each: abs(rungs_mw[0][each] - level_mw))
+        levels_mw = [level_mw]
+        for n in range(len(self._costs)):
             side, row = round(vrb / full_vrb), round(bess / full_bess * (FILLS - 1))
-            before_mw = ladder_mw[n][column]
-            column = int((cost[side * FILLS + row] + self._stepping[n, :, column]).argmin())
-            if ladder_mw[n + 1][column] != before_mw:
-                level_mw = ladder_mw[n + 1][column]
-            levels_mw.append(level_mw)
+            before_mw = rungs_mw[n][column]
+            cost = self._costs[n, side * FILLS + row] + self._stepping[n, :, column]
+            column = int(cost.argmin())
+            holds = rungs_mw[n + 1][column] == before_mw
+            levels_mw.append(levels_mw[-1] if holds else rungs_mw[n + 1][column])
+            # The nearest state gives the change, so that small ones add up.
             bess += self._ends.bess.item(side, row, n, column) - full_bess * row / (FILLS - 1)
-            bess = min(max(bess, 0.0), full_bess)
-            vrb = self._ends.vrb.item(side, 0, n, column)
+            vrb += self._ends.vrb.item(side, 0, n, column) - full_vrb * side
+            bess, vrb = min(max(bess, 0.0), full_bess), min(max(vrb, 0.0), full_vrb)
         return levels_mw
 
-    def _around(self, stored: Stored) -> tuple[Indexes, Array]:
-        """The four states around this energy, as places in a table of costs, and their shares."""
-        bess, vrb = self._plant.storage
-        place = stored.bess * ((FILLS - 1) / bess.capacity)
-        row = np.minimum(np.floor(place), FILLS - 2)
-        upper, full = place - row, stored.vrb / vrb.capacity
+    def _around(self, stored: Stored) -> tuple[NDArray[np.intp], Array]:
+        """The four states around this energy, as places in a flat table, and their shares."""
+        place = stored.bess * ((FILLS - 1) / self._full_bess)
+        row = np.floor(place * (1 - 1e-6))  # a full BESS is at the top of the last interval
+        upper, full = place - row, stored.vrb / self._full_vrb
         lower, empty = 1 - upper, 1 - full
         shares = np.array((empty * lower, empty * upper, full * lower, full * upper))
         return np.add.outer(_CORNERS, (row * LEVELS).astype(np.intp)), shares

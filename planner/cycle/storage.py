@@ -72,14 +72,12 @@ class Cells:
         return min(max(fill, 0.0), 1.0) * self.capacity
 
     def drawn_for(self, power_mw: Array) -> Array:
-        battery = self.battery
-        return np.maximum(
-            power_mw / battery.discharge_efficiency, power_mw * battery.charge_efficiency
-        )
+        out, into = self.battery.discharge_efficiency, self.battery.charge_efficiency
+        return np.asarray(np.maximum(power_mw / out, power_mw * into))
 
     def power_from(self, drawn: Array) -> Array:
-        battery = self.battery
-        return np.minimum(drawn * battery.discharge_efficiency, drawn / battery.charge_efficiency)
+        out, into = self.battery.discharge_efficiency, self.battery.charge_efficiency
+        return np.asarray(np.minimum(drawn * out, drawn / into))
 
 
 class Storage(NamedTuple):
@@ -102,11 +100,10 @@ class Storage(NamedTuple):
     def _run_vrb(self, energy: Array, gap_mw: Array) -> tuple[Array, Array]:
         vrb = self.vrb
         wanted = vrb.drawn_for(gap_mw).clip(-vrb.most_in, vrb.most_out)
-        path = _path_from(energy, wanted)
-        empty, full = np.zeros_like(path[0]), np.full_like(path[0], vrb.capacity)
-        for before, after, draw in zip(path, path[1:], wanted, strict=False):
-            np.minimum(np.maximum(before - draw, empty), full, out=after)
-        return path[-1], path[:-1] - path[1:]
+        path, empty, full = _blank_path(energy, wanted, vrb.capacity)
+        for step in range(len(wanted)):
+            energy = np.minimum(np.maximum(energy - wanted[step], empty), full, out=path[step + 1])
+        return energy, path[:-1] - path[1:]
 
     def _run_bess(
         self, energy: Array, wanted: Array, reserve: Reserve | None
@@ -115,17 +112,20 @@ class Storage(NamedTuple):
         wanted = wanted.clip(-bess.most_in, bess.most_out)
         if reserve:
             wanted = np.minimum(wanted, bess.most_out - reserve.power)
-        path = _path_from(energy, wanted)
-        empty, full = np.zeros_like(path[0]), np.full_like(path[0], bess.capacity)
+        path, empty, full = _blank_path(energy, wanted, bess.capacity)
         kept, slack = np.array(bess.kept, np.float32), np.array(bess.slack, np.float32)
-        for step, (before, draw) in enumerate(zip(path, wanted, strict=False)):
-            floor = np.maximum(before * kept - slack, reserve.energy[step] if reserve else empty)
-            np.minimum(np.maximum(before - draw, floor), full, out=path[step + 1])
-        return path[-1], path[:-1] - path[1:]
+        for step in range(len(wanted)):
+            floor = np.maximum(energy * kept - slack, reserve.energy[step] if reserve else empty)
+            energy = np.minimum(np.maximum(energy - wanted[step], floor), full, out=path[step + 1])
+        return energy, path[:-1] - path[1:]
 
 
-def _path_from(energy: Array, wanted: Array) -> Array:
-    """Room for the energy before and after each step, with the first filled in."""
-    path = np.empty((len(wanted) + 1, *np.broadcast(energy, wanted[0]).shape), np.float32)
+def _blank_path(energy: Array, wanted: Array, capacity: float) -> tuple[Array, Array, Array]:
+    """Room for the energy at the edge of each step, and its bounds.
+
+    The bounds are whole arrays, as numpy compares those several times faster than numbers.
+    """
+    empty = np.zeros(np.broadcast(energy, wanted[0]).shape, np.float32)
+    path = np.empty((len(wanted) + 1, *empty.shape), np.float32)
     path[0] = energy
-    return path
+    return path, empty, empty + capacity
