@@ -18,12 +18,14 @@ from studies.sizing import money
 from studies.sizing.dispatch import Case, Outcome, solve
 from studies.sizing.plants import resized, tidy
 from studies.sizing.study import Sizing, Study
+from studies.sizing.workers import Cores
 
 Mode = Literal["limit", "reserve", "both"]
 
 # The paper's case, for a site whose grid code is silent.
 LIMIT_SHARE, RESERVE_FRACTION, UNCERTAINTY_PERCENT = 0.84, 0.1, 2.0
 NO_STORAGE_HOURS = 1e-5  # of rated output; anything less is the solver's rounding
+FEW_STEPS = 1500  # these solve in less time than a worker takes to load cvxpy
 SIZES_AROUND = (0.5, 1.5, 2.0)  # times the optimum
 SIZES_AROUND_NONE = (0.05, 0.1, 0.2)  # hours of rated output
 
@@ -147,9 +149,7 @@ def _explore(study: Study, mode: Mode, case: Case) -> Findings:
     cases += [replace(case, fixed_mwh=size_mwh) for size_mwh in (0.0, *sizes_mwh)]
     workers = study.workers if len(case.available_mw) > FEW_STEPS else Cores(1)
     with study.progress_bar(f"Sensitivity, {len(cases)} more solves", len(cases)) as advance:
-        outcomes = iter(
-            study.workers.run([partial(_solve_one, each) for each in cases], 1, advance)
-        )
+        outcomes = iter(workers.run([partial(_solve_one, each) for each in cases], 1, advance))
 
     sensitivity = []
     for each in variations:
@@ -267,7 +267,7 @@ def _accounts(site: Site, findings: Findings, builds: bool) -> Section:
         "knows it in advance, hour by hour, and counts no wear, so a live plant will save less."
     )
     if findings.mode == "both":
-        text += " The farm commits all its wind up to the cap, so to curtail for the reserve is penalised too."
+        text += " The farm commits all its wind, so curtailing for the reserve is penalised."
     chart = Chart("Net saving against no storage", "BESS, MWh", yearly, marks)
     return Section("What storage earns", text, tables, [chart])
 

@@ -80,6 +80,6 @@ def _check(sizing: Sizing, check: Results) -> Section:
     vrb = f"a {number(site.vrb.energy_mwh)} MWh VRB" if site.vrb else "no VRB"
     text = (
         f"The real controller ran this BESS, with {vrb}, for {words.duration(check.hours * 3600)}: "
-        f"the {check.strategy} strategy on the {check.forecast} forecast."
+        f"strategy {check.strategy}, forecast {check.forecast}."
     )
     return Section("Check by backtest", text, [Table(("", "Sized plant"), rows)])

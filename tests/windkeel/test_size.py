@@ -1,0 +1,99 @@
+import json
+import re
+import tomllib
+
+import pytest
+import tomli_w
+from typer.testing import CliRunner
+
+from config.errors import InputError
+from config.loader import load_site
+from studies.sizing import weibull
+from tests.support.plants import gusty_wind, site_table, write_site, write_wind
+from tests.support.tools import windkeel
+from windkeel.cli import app
+
+QUICK = {"sweep": ["--bess-mwh", "7", "--vrb-mwh", "0"]}
+SECTIONS = {
+    "planner": {"strategy": "hourly"},
+    "grid_code": {"ramps": [{"window_minutes": 10, "up_mw": 20.0}]},
+    "bess": {"capacity_table": [{"hours": 10, "fraction": 1.0}, {"hours": 1, "fraction": 0.6}]},
+}
+
+
+@pytest.fixture
+def files(tmp_path):
+    return [write_wind(tmp_path, gusty_wind(30)), "--site", write_site(tmp_path, **SECTIONS)]
+
+
+def run(*arguments):
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.stdout
+
+
+@pytest.mark.parametrize("method", ["sweep", "percentile", "strings", "economic"])
+def test_the_fragment_and_the_sized_file_are_the_plant_that_was_checked(method, files, tmp_path):
+    sized, pasted, report = (tmp_path / name for name in ("sized.toml", "pasted.toml", "r.html"))
+    options = [*QUICK.get(method, ()), "--json", "--output", sized, "--report", report]
+    answer = json.loads(run("size", *files, "--method", method, *options))
+
+    table = site_table(**SECTIONS) | tomllib.loads(answer["site_fragment"])
+    if "no [vrb]: delete" in answer["site_fragment"]:
+        del table["vrb"]
+    pasted.write_text(tomli_w.dumps(table))
+    assert load_site(pasted) == load_site(sized)
+    assert load_site(sized).bess.energy_mwh == answer["bess"]["energy_mwh"]
+    assert json.loads(run("backtest", files[0], "--site", sized, "--json")) == answer["check"]
+    html = report.read_text(encoding="utf-8")
+    assert html.index(f"{answer['bess']['energy_mwh']:g} ") < html.index("<svg")
+
+
+def test_the_sized_file_keeps_comments_and_takes_the_overrides(files, tmp_path):
+    site, sized = files[2], tmp_path / "sized.toml"
+    text = site.read_text().replace("energy_mwh = 10.3", "energy_mwh = 10.3 # née 9")
+    site.write_text(text, encoding="utf-8-sig", newline="\r\n")
+    run("size", *files, *QUICK["sweep"], "--set", "costs.life_years=15", "--output", sized)
+    assert "energy_mwh = 7.0 # née 9" in sized.read_text(encoding="utf-8")
+    assert load_site(sized).costs.life_years == 15
+
+
+def test_the_default_is_a_sweep_that_prints_the_answer_first_and_the_fragment_last(files):
+    done = windkeel("size", *files, "--target-percent", "100")
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.startswith("The cheapest plant tried")
+    assert "Sweep, 8 backtests" in done.stderr
+    assert tomllib.loads(done.stdout[done.stdout.index("# Put") :])["bess"]["energy_mwh"] > 0
+
+
+def test_weibull_wind_stands_in_for_a_file(files, monkeypatch):
+    monkeypatch.setattr(weibull, "HOURS", 400)
+    wind = ["--weibull", "2,8", "--weibull", "3,6", "--power-curve", "4,11,20"]
+    answer = json.loads(run("size", *files[1:], "--method", "economic", *wind, "--json"))
+    assert "2, 8 m/s; 3, 6 m/s" in answer["notes"][0]
+    assert 0.1 < answer["optimum"]["exported_mwh"] / (36 * 8766) < 0.4
+    assert answer["check"]["hours"] == 400
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--mode limit", "--mode belongs to --method economic, not sweep"),
+        ("--method strings --target-percent 0", "--target-percent belongs to --method sweep"),
+        ("--method economic --scheduler x", "--scheduler belongs to --method sweep"),
+        ("--bess-mwh 5,0", "--bess-mwh 5,0: give sizes above 0"),
+        ("--vrb-mwh 1;2", "--vrb-mwh 1;2: give sizes"),
+        ("--target-percent nan", "give a number from 0 to 100"),
+        ("--method percentile --percentiles 85", "give two numbers"),
+        ("--method economic --weibull 2,8", "stand in for FILE"),
+        ("--report nowhere/r.html", "there is no folder"),
+    ],
+)
+def test_a_wrong_option_is_refused_with_its_mend(options, message, files):
+    with pytest.raises(InputError, match=re.escape(message)):
+        run("size", *files, *options.split())
+
+
+def test_the_site_file_is_never_overwritten(files):
+    with pytest.raises(InputError, match="already uses that file"):
+        run("size", *files, "--output", files[2])
