@@ -33,7 +33,7 @@ PUBLISHED = {
 
 INPUT_CENTRES = np.linspace(0.1, 0.9, 5)
 OUTPUT_CENTRES = np.array(list(ACTIONS.values()))
-# It runs past full power, so that a centroid can reach that. A finer one gains under 0.002.
+# It runs past full power, so that a centroid can reach that. A finer one gains under 0.001.
 OUTPUT_UNIVERSE = np.linspace(-1.5, 1.5, 61)
 
 

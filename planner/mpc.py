@@ -13,7 +13,7 @@ from config.site import Site
 from planner.battery import Battery
 from planner.forecast import STEP_S, Forecast
 from planner.quadratic import Programme
-from planner.ramps import SLACK_S
+from planner.ramps import ExportHistory
 from planner.schedule import Target
 from planner.series import Floats
 from planner.strategy import Moment
@@ -56,13 +56,14 @@ class Mpc:
         self._bess = Battery.lead_acid(site.bess)
         # The solver works in shares of this, so that a plant of any size is the same problem.
         self._unit_mw = max(site.bess.max_charge_mw, site.bess.max_discharge_mw)
-        self._prepare(self.step_s)
+        self._prepare(STEP_S)
 
     def target(self, moment: Moment) -> Target:
         if not moment.plant.bess_share:
             return Target(0.0)
-        if moment.seconds != self._lengths_s[0]:
-            self._prepare(moment.seconds)
+        # A plan is no finer than a forecast. With shorter steps, its first move is replaced early.
+        if (stride_s := max(moment.seconds, STEP_S)) != self._stride_s:
+            self._prepare(stride_s)
         inputs = self._inputs(moment)
         shares = self._programme.solve(np.hstack(inputs) / self._unit_mw)
         least_mw, most_mw = inputs.least_storage[0], inputs.most_storage[0]
@@ -73,19 +74,17 @@ class Mpc:
         is_forced = abs(storage_mw - forced_mw) < NEGLIGIBLE * self._unit_mw
         return Target(0.0 if is_forced else float(storage_mw))
 
-    def _prepare(self, first_s: float) -> None:
-        """The first step is as long as the target holds. The rest are no finer than a forecast."""
-        later_s = max(first_s, STEP_S)
-        count = max(round(self.horizon_s / later_s), LEAST_STEPS)
-        self._lengths_s = np.array([first_s] + [later_s] * (count - 1))
-        self._edges_s = np.append(0.0, self._lengths_s.cumsum())
-        self._programme = _programme(self._site, self._bess, self._edges_s, self._unit_mw)
+    def _prepare(self, stride_s: float) -> None:
+        self._stride_s = stride_s
+        self._count = max(round(self.horizon_s / stride_s), LEAST_STEPS)
+        self._programme = _programme(self._site, self._bess, stride_s, self._count, self._unit_mw)
 
     def _inputs(self, moment: Moment) -> Inputs[Floats, float]:
         bess, plant = self._bess, moment.plant
-        wind_mw = np.full(len(self._lengths_s), moment.wind_mw)
+        wind_mw = np.full(self._count, moment.wind_mw)
         if moment.forecast:
-            wind_mw[1:] = _wind_ahead_mw(moment, moment.forecast, self._edges_s)
+            edges_s = self._stride_s * np.arange(1.0, self._count + 1)
+            wind_mw[1:] = _wind_ahead_mw(moment, moment.forecast, edges_s)
         least_mw, most_mw = self._export_bounds_mw(moment, wind_mw)
 
         share = plant.bess_share
@@ -112,12 +111,11 @@ class Mpc:
 
     def _export_bounds_mw(self, moment: Moment, wind_mw: Floats) -> tuple[Floats, Floats]:
         """What the cap and past exports leave for each step."""
-        least_mw, most_mw = np.transpose(
-            [
-                moment.exports.bounds(self._ramps, moment.elapsed_s + start_s, moment.seconds)
-                for start_s in self._edges_s[:-1].tolist()
-            ]
-        )
+        exports, now_s, stride_s = moment.exports, moment.elapsed_s, self._stride_s
+        bounds = [exports.bounds(self._ramps, now_s, moment.seconds)]
+        for step in range(1, self._count):
+            bounds.append(exports.bounds(self._ramps, now_s + step * stride_s, stride_s))
+        least_mw, most_mw = np.transpose(bounds)
         top_mw = min(moment.plant.export_limit_mw, max(self._site.rated_mw, moment.wind_mw))
         most_mw = np.minimum(most_mw, top_mw)
         # A farm at rest draws a little, which is not for storage to cover.
@@ -133,21 +131,26 @@ class Mpc:
 
 
 def _wind_ahead_mw(moment: Moment, forecast: Forecast, edges_s: Floats) -> Floats:
-    """The mean wind in each step but the first.
+    """The mean wind between these times from now.
 
     The forecast has not seen the present reading, so it gives only the change from now.
     """
     count = math.ceil((moment.time_s + edges_s[-1] - forecast.start_s) / STEP_S)
     power_mw = forecast.between(forecast.start_s, forecast.start_s + count * STEP_S)
     knots_s = forecast.start_s - moment.time_s + STEP_S * np.arange(count + 1)
-    energy = np.interp(edges_s, knots_s, np.append(0.0, power_mw.cumsum() * STEP_S))
-    means_mw = np.diff(energy) / np.diff(edges_s)
-    return np.asarray(np.maximum(means_mw[1:] - means_mw[0] + moment.wind_mw, 0.0))
+    energy = np.append(0.0, power_mw.cumsum() * STEP_S)
+
+    def means_mw(times_s: Floats) -> Floats:
+        return np.asarray(np.diff(np.interp(times_s, knots_s, energy)) / np.diff(times_s))
+
+    change_mw = means_mw(edges_s) - means_mw(np.array([0.0, moment.seconds]))
+    return np.asarray(np.maximum(moment.wind_mw + change_mw, 0.0))
 
 
-def _programme(site: Site, battery: Battery, edges_s: Floats, unit_mw: float) -> Programme:
-    hours, recovery_hours = np.diff(edges_s) / 3600, site.mpc.recovery_hours
-    count = len(hours)
+def _programme(
+    site: Site, battery: Battery, stride_s: float, count: int, unit_mw: float
+) -> Programme:
+    hours, recovery_hours = stride_s / 3600, site.mpc.recovery_hours
     given: Inputs[cp.Parameter, cp.Parameter] = Inputs._make(
         [cp.Parameter(count) for _ in range(5)] + [cp.Parameter() for _ in range(5)]
     )
@@ -155,7 +158,7 @@ def _programme(site: Site, battery: Battery, edges_s: Floats, unit_mw: float) ->
     beyond = cp.Variable(count)  # the part of it that the BESS cannot do: its bounds are soft
     astray = cp.Variable(count)  # stored energy outside the free band
     bess = storage - beyond
-    stored = -np.tril(np.ones((count, count))) * hours @ bess  # at each step's end
+    stored = -hours * np.tri(count) @ bess  # at each step's end
     export = storage + given.wind_change
 
     constraints = [
@@ -169,14 +172,14 @@ def _programme(site: Site, battery: Battery, edges_s: Floats, unit_mw: float) ->
         stored - astray >= given.band_low,
         stored - astray <= given.band_high,
     ]
-    changes, limits_mw = zip(*_ramp_rows(site.ramps, edges_s), strict=True)
+    changes, limits_mw = zip(*_ramp_rows(site.ramps, stride_s, count), strict=True)
     constraints.append(np.array(changes) @ export <= np.array(limits_mw) / unit_mw)
 
     # These weights give the pull its time constant. The last stands for all time after the horizon.
-    pull = hours / recovery_hours**2
-    pull[-1] += 1 / recovery_hours
-    cost = hours @ (storage**2 + BEYOND_WEIGHT * beyond**2) + pull @ astray**2
-    return Programme(cp.Problem(cp.Minimize(cost / hours[-1]), constraints), given, storage)
+    pull = np.full(count, 1 / recovery_hours**2)
+    pull[-1] += 1 / (recovery_hours * hours)
+    cost = cp.sum_squares(storage) + BEYOND_WEIGHT * cp.sum_squares(beyond) + pull @ astray**2
+    return Programme(cp.Problem(cp.Minimize(cost), constraints), given, storage)
 
 
 def _floor_rise_hours(battery: Battery) -> float:
@@ -186,19 +189,15 @@ def _floor_rise_hours(battery: Battery) -> float:
     return rise_mwh / above_mw if above_mw else 0.0
 
 
-def _ramp_rows(ramps: Sequence[Ramp], edges_s: Floats) -> Iterator[tuple[Floats, float]]:
+def _ramp_rows(
+    ramps: Sequence[Ramp], stride_s: float, count: int
+) -> Iterator[tuple[Floats, float]]:
     """Each difference of two steps' exports that a ramp limits, and the tightest limit on it."""
-    starts_s, middles_s = edges_s[:-1], (edges_s[:-1] + edges_s[1:]) / 2
-    steps = np.eye(len(starts_s))
-    for early, late in combinations(range(len(starts_s)), 2):
-        apart_s = starts_s[late] - starts_s[early]
-        rise_mw = fall_mw = math.inf
-        for ramp in ramps:
-            window_s = ramp.window_minutes * 60
-            if late == early + 1 or apart_s <= window_s + SLACK_S:
-                windows = max(1.0, (middles_s[late] - middles_s[early]) / window_s)
-                rise_mw = min(rise_mw, (ramp.up_mw or math.inf) * windows)
-                fall_mw = min(fall_mw, (ramp.down_mw or math.inf) * windows)
-        for sign, limit_mw in ((1, rise_mw), (-1, fall_mw)):
+    steps = np.eye(count)
+    level = ExportHistory().added(ramps, 0.0, 0.0)
+    for early, late in combinations(range(count), 2):
+        # The law's own reading of the rules: how far export may be from one that is this old.
+        least_mw, most_mw = level.bounds(ramps, (late - early) * stride_s, stride_s)
+        for sign, limit_mw in ((1, most_mw), (-1, -least_mw)):
             if limit_mw < math.inf:
                 yield sign * (steps[late] - steps[early]), limit_mw
