@@ -11,6 +11,7 @@ from config.grid_code import GridCode, Ramp
 from config.mpc import Mpc, default_ramp
 from config.planning import Planning
 from config.plant import Bess, Farm, Identity, Market, Vrb
+from config.plc import Plc
 from config.section import Section
 from config.service import Control, Http
 from config.wiring import Link, Point
@@ -30,6 +31,7 @@ class Site(Section):
     # Validated from an empty table, so that the default state folder is beside the site file.
     control: Control = Field(default={})
     http: Http = Field(default_factory=Http)
+    plc: Plc | None = None
     links: dict[str, Link] = Field(default_factory=dict)
     devices: dict[str, Device] = Field(default_factory=dict)
     points: dict[str, Point] = Field(default_factory=dict)

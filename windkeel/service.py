@@ -9,6 +9,7 @@ from controller.daemon import Daemon
 from controller.http import serving_http
 from controller.ports import Clock
 from drivers.field import open_field
+from drivers.plc.server import serving_plc
 
 
 @asynccontextmanager
@@ -19,4 +20,6 @@ async def serve(site: Site, clock: Clock, *, shadow: bool = False) -> AsyncItera
     async with AsyncExitStack() as stack:
         stack.callback(daemon.close)
         await stack.enter_async_context(serving_http(daemon, site.http, token))
+        if site.plc and not shadow:
+            await stack.enter_async_context(serving_plc(site.plc, daemon.status, daemon.command))
         yield daemon

@@ -1,0 +1,1 @@
+"""The Modbus server that shows the schedule and status to the plant PLC."""
