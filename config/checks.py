@@ -6,8 +6,8 @@ from itertools import combinations
 from pathlib import Path
 
 from config.errors import InputError
-from config.point_checks import overlaps, point_problems
-from config.points import mapped_points, point_kinds, sunspec_points
+from config.point_checks import narrow_inputs, overlaps, point_problems
+from config.points import device_settings, mapped_points, point_kinds, sunspec_points
 from config.site import Site
 from config.validation import MOST_PROBLEMS
 from config.wiring import MqttLink, RtuLink
@@ -26,11 +26,17 @@ def check_wiring(site: Site, path: Path) -> list[str]:
     return list(_warnings(site))
 
 
+def is_wired(site: Site) -> bool:
+    """A site that is only studied has no wiring at all."""
+    return bool(site.links or site.points or site.devices)
+
+
 def _problems(site: Site) -> Iterator[str]:
     yield from _missing_points(site)
     yield from point_problems(site)
     yield from overlaps(site)
     yield from _device_problems(site)
+    yield from _setting_problems(site)
     yield from _link_problems(site)
     yield from _contradictions(site)
 
@@ -41,7 +47,7 @@ def _suggestion(name: str, known: list[str]) -> str:
 
 
 def _unknown_names(site: Site) -> Iterator[str]:
-    if not site.points and not site.devices:
+    if not is_wired(site):
         yield "no point is mapped; add [links] and [points], as in the file from `windkeel init`"
     owners = ["wind", "meter", "load", *site.battery_names]
     for name in site.devices:
@@ -82,17 +88,25 @@ def _device_problems(site: Site) -> Iterator[str]:
     for name, device in site.devices.items():
         if isinstance(site.links[device.link], MqttLink):
             yield f"devices.{name}.link: a profile maps registers; name a Modbus link"
-        if not device.is_sunspec:
+        is_battery = name in site.battery_names
+        if device.invert and is_battery:
+            yield f"devices.{name}.invert: a battery's profile sets its signs; remove it"
+        if not (is_battery and device.is_sunspec):
+            if "revert_seconds" in device.model_fields_set:
+                yield f"devices.{name}.revert_seconds: only for a SunSpec battery; remove it"
             continue
-        if device.invert and name in site.battery_names:
-            yield f"devices.{name}.invert: SunSpec fixes a battery's sign; remove it"
-        if "revert_seconds" in device.model_fields_set and name not in site.battery_names:
-            yield f"devices.{name}.revert_seconds: only a battery has a revert timer; remove it"
-        if name in site.battery_names and device.revert_seconds < 2 * site.control.tick_seconds:
+        if device.revert_seconds < 2 * site.control.tick_seconds:
             yield f"devices.{name}.revert_seconds: under two ticks, so the battery stalls; raise it"
         for last in ("setpoint", "heartbeat"):
             if f"{name}.{last}" in site.points:
                 yield f'points."{name}.{last}": SunSpec already drives {name}; remove it'
+
+
+def _setting_problems(site: Site) -> Iterator[str]:
+    wired = _wired(site)
+    for name, settings in device_settings(site).items():
+        if settings and not wired & {f"{name}.setpoint", f"{name}.limit"}:
+            yield f"devices.{name}: its profile has settings, but no set-point; remove them"
 
 
 def _link_problems(site: Site) -> Iterator[str]:
@@ -108,6 +122,8 @@ def _link_problems(site: Site) -> Iterator[str]:
 
 
 def _contradictions(site: Site) -> Iterator[str]:
+    if site.plc and site.plc.listen == site.http.listen:
+        yield "plc.listen: the same as http.listen; choose another port"
     if site.control.stale_after_seconds < site.control.tick_seconds:
         yield "control.stale_after_seconds: shorter than a tick; raise it to two ticks or more"
     for slow, fast in combinations(sorted(site.ramps, key=lambda ramp: -ramp.window_minutes), 2):
@@ -132,6 +148,7 @@ def _warnings(site: Site) -> Iterator[str]:
         yield "no wind.power: wind is worked out from the meter, and nothing stands in for that"
     if "wind.limit" in wired and not site.farm.curtailable:
         yield "wind.limit is never written, as farm.curtailable is false"
+    yield from narrow_inputs(site)
     yield from _grid_warnings(site, wired)
     used = {each.link for each in (*site.points.values(), *site.devices.values())}
     for name, link in site.links.items():

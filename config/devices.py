@@ -9,7 +9,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from config.section import Flag, Number, Section, Whole
 from config.toml_file import read_toml
 from config.validation import validate
-from config.wiring import Register
+from config.wiring import RAW_RANGES, Register
 
 SUNSPEC = "sunspec"
 PROFILES = Path(__file__).with_name("profiles")
@@ -17,6 +17,15 @@ PROFILES = Path(__file__).with_name("profiles")
 
 class Setting(Register):
     value: Number = Field(description="What the register must hold for remote control.")
+
+    @model_validator(mode="after")
+    def _can_be_written(self) -> Self:
+        if self.table != "holding":
+            raise ValueError('input registers cannot be written; use table = "holding"')
+        low, high = RAW_RANGES[self.type]
+        if not low <= self.value / self.factor <= high:
+            raise ValueError(f"the value does not fit {self.type}; use a wider type")
+        return self
 
 
 class Profile(Section):
@@ -34,7 +43,7 @@ class Device(Section):
     profile: str = Field(
         description='"sunspec", the name of a built-in profile, or the path of a .toml profile.'
     )
-    invert: Flag = Field(False, description="For a SunSpec meter that counts import as positive.")
+    invert: Flag = Field(False, description="For a meter that counts import as positive.")
     revert_seconds: Whole = Field(
         10, ge=1, le=3600, description="A SunSpec battery stops this long after its last set-point."
     )
@@ -59,10 +68,3 @@ class Device(Section):
             mend = f"did you mean {close[0]}?" if close else f"use {', '.join(known)} or FILE.toml"
             raise ValueError(f"no such profile; {mend}")
         return profile
-
-    @model_validator(mode="after")
-    def _options_apply(self) -> Self:
-        for key in ("invert", "revert_seconds"):
-            if not self.is_sunspec and getattr(self, key) != Device.model_fields[key].default:
-                raise ValueError(f'{key} is for profile = "{SUNSPEC}"; set it in the profile file')
-        return self

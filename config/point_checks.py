@@ -15,6 +15,7 @@ from config.points import (
 from config.site import Site
 from config.wiring import RAW_RANGES, MqttLink, Point, Register, RegisterPoint, TopicPoint
 
+COARSEST_STEP = 0.1  # of the rating
 UNITS = {Quantity.POWER: ("W", "kW", "MW"), Quantity.FRACTION: ("%",)}
 OPTIONS = {
     Quantity.POWER: {"unit", "scale", "invert", "field", "time_field"},
@@ -31,6 +32,15 @@ def point_problems(site: Site) -> Iterator[str]:
         on_broker = isinstance(site.links[point.link], MqttLink)
         for problem in _problems(name, point, kinds[name], on_broker):
             yield f'points."{name}": {problem}'
+
+
+def narrow_inputs(site: Site) -> Iterator[str]:
+    kinds = point_kinds(site)
+    for name, point in mapped_points(site).items():
+        if name.endswith(".power") and name != "load.power" and isinstance(point, RegisterPoint):
+            reach_mw = RAW_RANGES[point.type][1] * abs(point.factor)
+            if reach_mw < kinds[name].high:
+                yield f"{name}: {point.type} reaches only {reach_mw:g} MW, and may wrap above that"
 
 
 def _problems(name: str, point: Point, kind: PointKind, on_broker: bool) -> Iterator[str]:
@@ -50,31 +60,25 @@ def _problems(name: str, point: Point, kind: PointKind, on_broker: bool) -> Iter
     units = UNITS.get(kind.quantity)
     if units and point.unit and point.unit not in units:
         yield f'"{point.unit}" is no unit for {kind.quantity.value}; use {" or ".join(units)}'
-    elif isinstance(point, RegisterPoint) and kind.is_output:
-        yield from _output_problems(point, kind)
+    elif isinstance(point, RegisterPoint):
+        if kind.is_output and point.table != "holding":
+            yield 'input registers cannot be written; use table = "holding"'
+        if kind.quantity is Quantity.POWER and kind.is_output:
+            yield from _range_problems(point, kind)
 
 
-def _output_problems(point: RegisterPoint, kind: PointKind) -> Iterator[str]:
-    if point.table != "holding":
-        yield 'input registers cannot be written; use table = "holding"'
-    if kind.quantity is not Quantity.POWER or fits(point, kind):
-        return
+def _range_problems(point: RegisterPoint, kind: PointKind) -> Iterator[str]:
+    step_mw, rating_mw = abs(point.factor), max(-kind.low, kind.high)
+    low_mw, high_mw = sorted(round(raw * point.factor, 9) for raw in RAW_RANGES[point.type])
     if kind.low < 0 and point.type.startswith("uint"):
         yield f"{point.type} has no sign, but a battery charges too; use {point.type[1:]}"
-    else:
-        reach_mw = (
-            RAW_RANGES[point.type][1] * abs(point.factor) if not point.invert or kind.low else 0
-        )
+    elif kind.low < low_mw or kind.high > high_mw:
         yield (
-            f"{point.type} reaches only {reach_mw:g} MW here, but the rating is "
-            f"{max(-kind.low, kind.high):g} MW; use a wider type, or check unit, scale and invert"
+            f"{point.type} reaches only {high_mw + 0:g} MW here, but the rating is "
+            f"{rating_mw:g} MW; use a wider type, or check unit, scale and invert"
         )
-
-
-def fits(register: Register, kind: PointKind) -> bool:
-    """Whether the register's type spans the ratings."""
-    low, high = RAW_RANGES[register.type]
-    return all(low <= round(value / register.factor, 6) <= high for value in (kind.low, kind.high))
+    elif "int" in point.type and step_mw > COARSEST_STEP * rating_mw:
+        yield f"steps of {step_mw:g} MW are too coarse for {rating_mw:g} MW; check unit and scale"
 
 
 class _Claim(NamedTuple):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from config.devices import Device, Setting
 from config.plant import Storage
 from config.site import Site
-from config.wiring import Point, RegisterPoint
+from config.wiring import Point, Register, RegisterPoint
 
 LIMIT_HEADROOM = 10  # a device may allow far more than the site file does
 
@@ -84,12 +84,17 @@ def _battery_kinds(name: str, store: Storage, strings: int) -> dict[str, PointKi
 def mapped_points(site: Site) -> dict[str, Point]:
     """The points of each device's profile, then those of `[points]`, which replace them."""
     from_profiles: dict[str, Point] = {
-        f"{name}.{last}": RegisterPoint(link=device.link, **register.model_dump(exclude_unset=True))
+        f"{name}.{last}": _on_device(register, device, last == "power")
         for name, device in site.devices.items()
         if not device.is_sunspec
         for last, register in device.load_profile().points.items()
     }
     return from_profiles | site.points
+
+
+def _on_device(register: Register, device: Device, is_power: bool) -> RegisterPoint:
+    invert = register.invert != (device.invert and is_power)
+    return RegisterPoint(link=device.link, **register.model_dump() | {"invert": invert})
 
 
 def device_settings(site: Site) -> dict[str, dict[str, Setting]]:

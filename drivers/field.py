@@ -27,11 +27,13 @@ LAST_WRITES_S = 3.0
 
 def open_field(site: Site, clock: Clock, *, shadow: bool = False) -> "SiteField":
     """Nothing connects until `run`. A shadow reads as usual but writes to no device."""
-    return SiteField(site, clock, shadow)
+    return SiteField(site, clock, shadow=shadow)
 
 
 class SiteField:
-    def __init__(self, site: Site, clock: Clock, shadow: bool) -> None:
+    def __init__(
+        self, site: Site, clock: Clock, *, shadow: bool, reads_outputs: bool = False
+    ) -> None:
         self.readings = Readings(site)
         self.sunspec_controls: dict[str, SunSpecControl] = {}
         self._site = site
@@ -45,7 +47,7 @@ class SiteField:
         self._polls: list[Job] = []
         self._writes: dict[str, tuple[Sender, Job]] = {}
         self._discovering: list[SunSpecInputs] = []
-        self._add_links()
+        self._add_links(reads_outputs)
         self._add_sunspec()
         if not shadow:
             self._add_outputs()
@@ -71,6 +73,11 @@ class SiteField:
     async def read(self) -> Mapping[str, Reading]:
         await run_briefly(self._polls, self._clock, self._site.control.tick_seconds)
         return dict(self.readings.latest)
+
+    async def connect_brokers(self) -> None:
+        """Wait until each broker has been tried once."""
+        for broker in self._brokers.values():
+            await broker.tried.wait()
 
     async def read_all(self) -> None:
         """Poll, and wait for every link however slow it is."""
@@ -111,9 +118,13 @@ class SiteField:
             for bus in self._buses.values():
                 bus.close()
 
-    def _add_links(self) -> None:
+    def _add_links(self, reads_outputs: bool) -> None:
         kinds = point_kinds(self._site)
-        inputs = {name: point for name, point in self._mapped.items() if not kinds[name].is_output}
+        inputs = {
+            name: point
+            for name, point in self._mapped.items()
+            if not kinds[name].is_output or (reads_outputs and isinstance(point, RegisterPoint))
+        }
         used = {each.link for each in (*self._mapped.values(), *self._site.devices.values())}
         if self._shadow:  # it has no business with a device that is only written
             used = {each.link for each in (*inputs.values(), *sunspec_devices(self._site).values())}

@@ -1,7 +1,6 @@
 """Device work that runs beside the tick, so that a slow link holds up nothing else."""
 
 import asyncio
-import math
 import time
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 
@@ -39,9 +38,9 @@ class Job:
         try:
             await self._serve()
         finally:
-            self._took_s = math.inf  # nobody may wait for it any more
-            if self.finished:
+            if self.finished:  # nobody may go on waiting for it
                 self.finished.cancel()
+                self.finished = None
 
     async def _serve(self) -> None:
         while await self._wanted.wait():

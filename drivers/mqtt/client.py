@@ -10,7 +10,7 @@ from typing import Any
 import aiomqtt
 
 from config.wiring import MqttLink
-from drivers.mqtt.credentials import read_password, tls_context
+from drivers.mqtt.credentials import load_credentials
 
 MAX_PAYLOAD_BYTES = 256 * 1024
 KEPT_BYTES = MAX_PAYLOAD_BYTES + 2048  # with the longest topic, still too large to pass
@@ -33,20 +33,19 @@ def new_client(
     will: aiomqtt.Will | None,
     deliver: Callable[[aiomqtt.Message], None],
 ) -> aiomqtt.Client:
-    """Credentials are read anew each time, so that renewed ones need no restart."""
-
     class Unqueued(asyncio.Queue[aiomqtt.Message]):
         """In a flood, a queue would either grow or drop the newest message."""
 
         def put_nowait(self, item: aiomqtt.Message) -> None:
             deliver(item)
 
+    password, context = load_credentials(name, link)
     client = aiomqtt.Client(
         link.host,
         link.port,
         username=link.username,
-        password=read_password(name, link),
-        tls_context=tls_context(name, link),
+        password=password,
+        tls_context=context,
         identifier=identifier,
         will=will,
         keepalive=KEEPALIVE_S,

@@ -1,11 +1,51 @@
 """The password and the certificates of an MQTT link."""
 
+import os
 import ssl
+from collections.abc import Iterator
+from functools import lru_cache
+from pathlib import Path
 
 from config.errors import InputError
+from config.site import Site
 from config.wiring import MqttLink
 
 LONGEST_PASSWORD = 65535
+SYSTEMD_CREDENTIALS = Path("/run/credentials")
+
+Credentials = tuple[str | None, ssl.SSLContext | None]
+
+
+def check_credentials(site: Site) -> Iterator[str]:
+    """Raise `InputError` for a file that cannot be used. Name those that cannot be checked."""
+    for name, link in site.links.items():
+        if not isinstance(link, MqttLink):
+            continue
+        if hidden := list(filter(is_hidden, _files(link))):
+            yield f"links.{name}: {hidden[0]} exists only for the service, so it is not checked"
+        else:
+            load_credentials(name, link)
+
+
+def is_hidden(path: Path) -> bool:
+    """Whether it is one of systemd's credentials, which only the service itself can read."""
+    return path.is_relative_to(SYSTEMD_CREDENTIALS) and not os.access(path, os.R_OK)
+
+
+def load_credentials(name: str, link: MqttLink) -> Credentials:
+    """As the files are now, so that renewed ones need no restart."""
+    stamps = tuple(os.access(path, os.R_OK) and path.stat().st_mtime_ns for path in _files(link))
+    return _load(name, link, stamps)
+
+
+@lru_cache(maxsize=8)  # loading the system's certificates at each retry would delay ticks
+def _load(name: str, link: MqttLink, _stamps: tuple[int, ...]) -> Credentials:
+    return read_password(name, link), tls_context(name, link)
+
+
+def _files(link: MqttLink) -> list[Path]:
+    named = (link.password_file, link.ca_file, link.cert_file, link.key_file)
+    return [path for path in named if path]
 
 
 def read_password(name: str, link: MqttLink) -> str | None:

@@ -14,6 +14,7 @@ from drivers.codec import encode_payload
 from drivers.errors import LinkError
 from drivers.health import Health
 from drivers.mqtt.client import new_client
+from drivers.mqtt.credentials import load_credentials
 from drivers.mqtt.inbox import Inbox
 
 RETRY_S = 1.0
@@ -26,7 +27,9 @@ class Broker:
     def __init__(
         self, name: str, link: MqttLink, site_name: str, inbox: Inbox, clock: Clock, shadow: bool
     ) -> None:
+        load_credentials(name, link)  # a wrong path is refused at the start
         self.health = Health()
+        self.tried = asyncio.Event()
         self._name = name
         self._link = link
         self._inbox = inbox
@@ -49,7 +52,7 @@ class Broker:
     async def send(self, point: TopicPoint, value: float) -> None:
         """At QoS 0 and not retained, so that nobody keeps a set-point for later."""
         if (client := self._client) is None:
-            raise LinkError(self.health.status.problem)
+            raise LinkError(self.health.status.problem or "the connection was lost")
         try:
             await client.publish(point.topic, encode_payload(point, value, self._clock.utc()))
             # QoS 0 has no receipt, but the broker answers this only after it has read that.
@@ -61,12 +64,13 @@ class Broker:
             raise LinkError(f"the broker did not confirm: {error}") from None
 
     async def run(self, receive: Callable[[Message], None]) -> None:
+        self._starting.callback(self.tried.set)
         self._starting.enter_context(self._clock.hold())  # scaled time waits for the first try
         while True:
             try:
                 await self._hold_session(receive)
             except* (aiomqtt.MqttError, InputError) as errors:
-                self.health.fail(str(errors.exceptions[0]))
+                self.health.fail(self._explain(str(errors.exceptions[0])))
             finally:
                 self._starting.close()
             await asyncio.sleep(RETRY_S)
@@ -77,6 +81,13 @@ class Broker:
             with suppress(aiomqtt.MqttError):
                 topic = f"{self._prefix}/online"
                 await self._client.publish(topic, b"false", 1, retain=True, timeout=GOODBYE_S)
+
+    def _explain(self, problem: str) -> str:
+        if self.health.status.up:
+            return "the connection was lost"
+        if problem == "Operation timed out":  # also when the broker hangs up during the login
+            return "the broker did not answer the login; check `tls` and the client certificate"
+        return problem
 
     async def _hold_session(self, receive: Callable[[Message], None]) -> None:
         crash: asyncio.Future[None] = asyncio.get_running_loop().create_future()

@@ -27,6 +27,10 @@ class Mosquitto:
             lines.append("allow_anonymous true")
         self._file.write_text("\n".join(lines) + "\n")
 
+    @property
+    def pid(self):
+        return self._process.pid
+
     def start(self):
         with self.log.open("a") as log:
             command = [tool("mosquitto"), "-c", self._file]

@@ -1,0 +1,160 @@
+"""Reading every point once, for the engineer who commissions a site."""
+
+import asyncio
+import time
+from contextlib import suppress
+from typing import NamedTuple
+
+from config.points import PointKind, Quantity, mapped_points, point_kinds
+from config.site import Site
+from config.wiring import Point, Register, RegisterPoint, TopicPoint
+from controller.clock import RealClock
+from controller.ports import LinkStatus
+from drivers.codec import unpack
+from drivers.errors import DeviceError
+from drivers.field import SiteField
+from drivers.plausibility import balance_doubt, value_doubt
+from drivers.readings import Observation
+from drivers.sunspec.control import UNGUARDED, SunSpecControl
+
+LONGEST_WAIT_S = 10.0  # for MQTT readings
+RETAINED_WAIT_S = 0.3
+SHOWN_BYTES = 40
+
+
+class Row(NamedTuple):
+    name: str
+    place: str
+    raw: str = "-"
+    decoded: str = "-"
+    verdict: str = "ok"
+    is_problem: bool = False
+
+    def flagged(self, verdict: str) -> "Row":
+        return self._replace(verdict=verdict, is_problem=True)
+
+
+class Findings(NamedTuple):
+    links: list[tuple[str, LinkStatus]]
+    rows: list[Row]
+
+    @property
+    def problem_count(self) -> int:
+        return sum(not link.up for _, link in self.links) + sum(row.is_problem for row in self.rows)
+
+
+async def probe(site: Site) -> Findings:
+    """It writes to no device and publishes nothing."""
+    clock = RealClock()
+    field = SiteField(site, clock, shadow=True, reads_outputs=True)
+    started_s = clock.monotonic()
+    running = asyncio.create_task(field.run(lambda _message: None))
+    try:
+        await _await_messages(site, field)
+        await field.read_all()  # after the wait, so that all values are of one moment
+        judge = _Judge(site, field, started_s)
+        controls = field.sunspec_controls
+        rows = [judge.row(name) for name in point_kinds(site) if name in field.points - {*controls}]
+        rows += [await _inspect(judge.row(name), control) for name, control in controls.items()]
+        return Findings(list(field.links().items()), rows)
+    finally:
+        running.cancel()
+        with suppress(asyncio.CancelledError):
+            await running
+
+
+async def _await_messages(site: Site, field: SiteField) -> None:
+    kinds = point_kinds(site)
+    awaited = {
+        name: point.link
+        for name, point in site.points.items()
+        if isinstance(point, TopicPoint) and not _may_be_silent(name, kinds[name])
+    }
+    await field.connect_brokers()
+    await asyncio.sleep(RETAINED_WAIT_S)
+    deadline_s = time.monotonic() + min(site.control.stale_after_seconds, LONGEST_WAIT_S)
+    while time.monotonic() < deadline_s:
+        links, latest = field.links(), field.readings.latest
+        if all(name in latest or not links[link].up for name, link in awaited.items()):
+            return
+        await asyncio.sleep(0.05)
+
+
+def _may_be_silent(name: str, kind: PointKind) -> bool:
+    return kind.is_output or kind.quantity is Quantity.MESSAGE or name.startswith("grid.")
+
+
+async def _inspect(row: Row, control: SunSpecControl) -> Row:
+    try:
+        mode = await control.inspect()
+    except DeviceError as error:
+        return row.flagged(f"BAD: {error}")
+    row = Row(row.name, row.place, verdict=f"ok: through {mode.key}")
+    return row if control.is_guarded else row.flagged(f"UNSAFE: {UNGUARDED}")
+
+
+class _Judge:
+    def __init__(self, site: Site, field: SiteField, started_s: float) -> None:
+        self._site = site
+        self._kinds = point_kinds(site)
+        self._points = mapped_points(site)
+        self._links = field.links()
+        self._observed = field.readings.observed
+        latest, stale_s = field.readings.latest, site.control.stale_after_seconds
+        self._ages_s = {
+            name: started_s - reading.at_s
+            for name, reading in latest.items()
+            if started_s - reading.at_s > stale_s
+        }
+        values = {name: value for name, (value, *_) in latest.items() if value is not None}
+        self._balance = balance_doubt(site, values)
+
+    def row(self, name: str) -> Row:
+        point, kind, seen = self._points.get(name), self._kinds[name], self._observed.get(name)
+        link = point.link if point else self._site.devices[name.rpartition(".")[0]].link
+        row = Row(name, f"{link} {_place(point)}")
+        if seen is None:
+            return self._unseen(row, kind, self._links[link])
+        row = row._replace(raw=_raw(point, seen))
+        if seen.value is None:
+            if _may_be_silent(name, kind):
+                return row._replace(verdict=seen.problem or "received")
+            return row.flagged(f"BAD: {seen.problem}")
+        row = row._replace(decoded=kind.show(seen.value))
+        if doubt := value_doubt(self._site, name, point, seen):
+            return row.flagged(f"IMPLAUSIBLE: {doubt}")
+        if name in self._ages_s:
+            return row.flagged(f"STALE: its timestamp is {self._ages_s[name]:.0f} s old")
+        if name == "meter.power" and self._balance:
+            return row.flagged(f"IMPLAUSIBLE: {self._balance}")
+        return row._replace(verdict=_state(name, seen.value))
+
+    def _unseen(self, row: Row, kind: PointKind, link: LinkStatus) -> Row:
+        if not link.up:
+            return row._replace(verdict="not read: its link is down")
+        if kind.is_output:
+            return row._replace(verdict="not tested: it is only written")
+        if _may_be_silent(row.name, kind):
+            return row._replace(verdict="no message yet")
+        return row.flagged("SILENT: nothing came in time; check the topic and its publisher")
+
+
+def _state(name: str, value: float) -> str:
+    if name.endswith(".status") and value != 1:
+        return "not ready; if it is, list this raw value in `good`"
+    return "in alarm; if it is not, check `mask`" if name.endswith(".alarm") and value else "ok"
+
+
+def _place(point: Point | None) -> str:
+    if isinstance(point, RegisterPoint):
+        return f"{point.table} {point.address}"
+    return point.topic if point else "SunSpec"
+
+
+def _raw(point: Point | None, seen: Observation) -> str:
+    if isinstance(seen.raw, bytes):
+        return repr(seen.raw[:SHOWN_BYTES])[2:-1] + "..." * (len(seen.raw) > SHOWN_BYTES)
+    words = " ".join(f"0x{word:04X}" for word in seen.raw)
+    if words and isinstance(point, Register):
+        return f"{words} = {unpack(point, seen.raw):.10g}"
+    return words or "-"

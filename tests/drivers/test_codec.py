@@ -1,0 +1,116 @@
+import math
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+from config.wiring import RAW_RANGES, Register, TopicPoint
+from drivers.codec import BadValueError, decode, decode_payload, encode, encode_payload
+
+NOON_S = 1_767_268_800  # 2026-01-01T12:00Z
+
+
+def register(kind, **keys):
+    return Register(address=0, type=kind, **keys)
+
+
+def topic(**keys):
+    return TopicPoint(link="broker", topic="t", **keys)
+
+
+@pytest.mark.parametrize(
+    ("point", "words", "value"),
+    [
+        (register("int16", unit="kW"), [0x10000 - 1500], -1.5),
+        (register("int16", unit="kW", invert=True), [1001], -1.001),
+        (register("uint16", unit="%", scale=0.01), [6250], 0.625),
+        (register("int32", unit="W"), [0x0001, 0x86A0], 0.1),
+        (register("uint32", unit="W", word_order="little"), [0x86A0, 0x0001], 0.1),
+        (register("float32", unit="MW"), [0x4148, 0x0000], 12.5),
+        (register("float64", word_order="little"), [0, 0, 0, 0x4029], 12.5),
+        (register("uint16", good=(3, 4)), [3], 1),
+        (register("uint16", good=(0,)), [1], 0),
+        (register("uint16", mask=0xF0), [0x10], 0x10),
+    ],
+)
+def test_registers_and_values_convert_both_ways(point, words, value):
+    assert decode(point, words) == approx(value)
+    assert encode(point, value) == words
+
+
+def test_bits_outside_the_mask_are_no_alarm():
+    assert decode(register("uint16", mask=0xF0), [0x0F0F]) == 0
+
+
+@pytest.mark.parametrize("kind", RAW_RANGES)
+def test_a_missing_value_is_sent_as_not_available(kind):
+    with pytest.raises(BadValueError):
+        decode(register(kind), encode(register(kind), None))
+
+
+@given(
+    kind=st.sampled_from(list(RAW_RANGES)),
+    scale=st.sampled_from([0.001, 0.1, 1, 7, 1000]),
+    invert=st.booleans(),
+    asked_mw=st.floats(-1e5, 1e5),
+)
+def test_a_set_point_is_never_rounded_or_wrapped_beyond_what_was_asked(
+    kind, scale, invert, asked_mw
+):
+    point = register(kind, unit="kW", scale=scale, invert=invert)
+    sent_mw = decode(point, encode(point, asked_mw))
+    assert sent_mw * asked_mw >= 0
+    assert abs(sent_mw) <= abs(asked_mw) + 1e-6 * abs(point.factor) + 1e-9
+
+
+def test_a_set_point_beyond_its_type_stops_short_of_not_available():
+    assert encode(register("int16", unit="kW"), -40) == [0x8001]
+
+
+def test_nan_is_never_sent():
+    with pytest.raises(BadValueError):
+        encode(register("float32"), math.nan)
+
+
+@pytest.mark.parametrize("payload", [b"1500", b" 1500.0\n", b"+1.5e3", b'"1500"'])
+def test_a_plain_payload_is_a_bare_number(payload):
+    assert decode_payload(topic(unit="kW"), payload).value == 1.5
+
+
+@pytest.mark.parametrize(
+    "payload",
+    [b"NaN", b"inf", b"1e999", b"null", b"n/a", b"1,5", b"\xff\xfe\x00", b"[" * 9999, b"9" * 9999],
+)
+def test_a_payload_without_a_number_is_bad_quality(payload):
+    value, _, problem = decode_payload(topic(), payload)
+    assert value is None
+    assert problem
+
+
+@pytest.mark.parametrize(
+    ("field", "payload"),
+    [("a.b", b'{"a": {"b": 2}}'), ("a.b", b'{"a.b": 2}'), ("a.1.b", b'{"a": [0, {"b": 2}]}')],
+)
+def test_a_field_is_selected_by_its_dotted_path(field, payload):
+    assert decode_payload(topic(field=field), payload).value == 2
+
+
+@pytest.mark.parametrize(
+    "stamp", ['"2026-01-01T12:00:00Z"', '"2026-01-01T13:00+01:00"', NOON_S, NOON_S * 1000]
+)
+def test_a_timestamp_is_iso_or_unix_seconds_or_milliseconds(stamp):
+    payload = f'{{"v": 1, "t": {stamp}}}'.encode()
+    assert decode_payload(topic(field="v", time_field="t"), payload) == (1, NOON_S, "")
+
+
+@pytest.mark.parametrize("payload", [b'{"v": 1}', b'{"v": 1, "t": "2026-01-01T12:00"}'])
+def test_a_value_without_a_usable_timestamp_is_bad_quality(payload):
+    assert decode_payload(topic(field="v", time_field="t"), payload).value is None
+
+
+def test_a_json_set_point_carries_its_time():
+    point = topic(field="set.kw", time_field="at", unit="kW", invert=True)
+    assert encode_payload(point, 1.001, NOON_S) == (
+        b'{"set": {"kw": -1001}, "at": "2026-01-01T12:00:00.000Z"}'
+    )
