@@ -25,7 +25,7 @@ class OwnForecaster:
     def __init__(self, rated_mw: float) -> None:
         self._rated_mw = rated_mw
         self._recent, self._outside, self._learner = Recent(), Outside(rated_mw), Learner()
-        self._now_s = -math.inf  # the end of the last row, curtailed or not
+        self._now_s = 0.0  # the end of the last row, curtailed or not
         # The step being filled, the seconds observed in it, and their wind summed.
         self._step, self._seconds, self._sum = 0, 0.0, 0.0
         # How long the farm has been held back, and its output. That spoils the step.
@@ -36,21 +36,22 @@ class OwnForecaster:
         if not math.isfinite(wind_mw):
             return
         wind, end_s = self._share(wind_mw), time_s + seconds
+        # A row that reaches back into the step before is jitter, not a step of the clock.
         if not -1 <= (time_s + SLACK_S) / STEP_S - self._step < 1:
             self._jump_to(int((time_s + SLACK_S) // STEP_S))
         self._recent.see(end_s, seconds, wind)
         self._now_s, self._held_s = end_s, 0.0
 
-        first = self._step
+        is_known = False
         while (edge_s := (self._step + 1) * STEP_S) <= end_s + SLACK_S:
             self._seconds += edge_s - time_s
             self._sum += (edge_s - time_s) * wind
-            self._close_step()
+            is_known = self._close_step()
             time_s = edge_s
         self._seconds += end_s - time_s
         self._sum += (end_s - time_s) * wind
         # Not at the steps inside a long row, whose wind that row has already given away.
-        if self._step != first:
+        if is_known:
             self._add_case()
 
     def observe_curtailed(self, time_s: float, seconds: float, output_mw: float) -> None:
@@ -72,31 +73,28 @@ class OwnForecaster:
         """Needs one observation first. `start_s` is a multiple of `STEP_S`."""
         # Leads count from the last row, however long ago that was.
         first = round(start_s / STEP_S)
-        late = round(min(max((start_s - self._now_s) / STEP_S, 0), LONGEST))
+        late = max(round((start_s - self._now_s) / STEP_S), 0)
         leads = np.minimum(np.arange(late, late + steps), LONGEST - 1)
         wind, history = self._present()
-        roughness, alone = self._recent.roughness(wind), self._learner.alone
-        power = wind + (alone.step_weights @ history)[leads]
-        spread = alone.spread(roughness)[leads]
-        least = self._held_at if self._held_s else 0.0
+        roughness, learner = self._recent.roughness(wind), self._learner
+        power = wind + (learner.alone.step_weights @ history)[leads]
+        spread = learner.alone.spread(roughness)[leads]
+        least: float | Floats = self._held_at
 
-        if known := self._outside.since(self._last_step(first, late)):
-            present, values = known
-            offset = first - self._last_step(first, late)
-            foreseen = values.take(leads - late + offset, mode="clip") - present
-            guided = self._learner.guided
-            weights = guided.step_weights[leads]
+        last_seen = first if self._now_s > start_s + SLACK_S else first - late - 1
+        if known := self._outside.changes(last_seen, first, steps):
+            present, foreseen = known
+            weights, trust = learner.guided.step_weights[leads], learner.trust.by_step[leads]
             features = history + self._outside.features(present - wind)
-            change = weights[:, :-1] @ features + weights[:, -1] * foreseen
-            gain = _faded_into_gaps(wind + change - power)
-            power = power + gain
-            spread = np.where(np.isnan(change), spread, guided.spread(roughness)[leads])
-            power = np.maximum(power, least + np.fmin(foreseen, 0.0))
-        elif least:
-            power = np.maximum(power, least)
+            guided = wind + weights[:, :-1] @ features + weights[:, -1] * foreseen
+            power += _faded_into_gaps((guided - power) * trust)
+            trust[np.isnan(foreseen)] = 0.0
+            spread += (learner.guided.spread(roughness)[leads] - spread) * trust
+            least = least + np.fmin(foreseen, 0.0) * trust
 
-        rated_mw = self._rated_mw
-        return Forecast(start_s, within_rating(power) * rated_mw, spread * rated_mw)
+        if self._held_s:
+            power = np.maximum(power, least)
+        return Forecast(start_s, within_rating(power) * self._rated_mw, spread * self._rated_mw)
 
     def rmse_by_lead(self) -> dict[float, float]:
         """Recent error in MW, by lead time in seconds."""
@@ -104,18 +102,16 @@ class OwnForecaster:
 
     def learned(self) -> dict[str, Any]:
         """All that it has learned, as JSON."""
-        return memory.dump(self._recent, self._learner)
+        return memory.dump(self._recent, self._learner, self._outside.bias)
 
     def restore(self, learned: dict[str, Any]) -> None:
         """Take back what `learned` gave. Raises ValueError if it does not fit."""
-        self._recent, self._learner = memory.load(learned)
+        self._recent, self._learner, self._outside.bias = memory.load(learned)
+        self._now_s = self._recent.seen_s or 0.0
 
     def _share(self, power_mw: float) -> float:
         share = power_mw / self._rated_mw
         return share if 0.0 <= share <= 1.0 else min(max(share, 0.0), 1.0)
-
-    def _last_step(self, first: int, late: int) -> int:
-        return first if self._now_s > first * STEP_S + SLACK_S else first - late - 1
 
     def _present(self) -> tuple[float, list[float]]:
         """The wind now, and the features of its history."""

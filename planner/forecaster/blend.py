@@ -9,12 +9,10 @@ from planner.series import Floats
 
 # The mean miss of a typical farm, in terms of `Recent.roughness`.
 MISS_PRIOR = np.outer(np.minimum(LEADS, 96) ** 0.42, [0.004, 0.03, 0.025, 0.02])
-# Standard deviation over mean miss, until it is measured, and how much that guess weighs.
+# Standard deviation over mean miss, until it is measured.
 SPREAD_PER_MISS = 1.4
-GUESS_WEIGHT = 0.002 * LEADS**1.5
 # However still it is, the wind may rise or the farm may trip. The share is of the lead's RMSE.
 LEAST_SPREAD_SHARE = 0.25
-LEAST_SPREAD = 1e-3
 
 
 class Blend:
@@ -38,15 +36,15 @@ class Blend:
         self.refit()
 
     def refit(self) -> None:
-        self.weights = self.change.weights()
+        variance = self.miss.mean_square()
+        # Errors above those of persistence come from bad weights, not from noise.
+        self.weights = self.change.weights(np.minimum(variance, self.change.mean_square()))
         self.step_weights = for_every_step(self.weights)
         # Mean misses are fitted, as squares would hang on the few trips; then they are scaled.
-        miss = self.miss.weights()
-        measured, fitted = self.miss.squares(miss)
-        ratio = (measured + GUESS_WEIGHT * SPREAD_PER_MISS**2) / (fitted + GUESS_WEIGHT)
-        self._spread_weights = for_every_step(miss * np.sqrt(ratio)[:, None])
-        least = LEAST_SPREAD_SHARE * np.sqrt(measured / (self.miss.counts + 1))
-        self._least_spread = for_every_step(np.maximum(least, LEAST_SPREAD))
+        miss = self.miss.weights(variance)
+        scale = self.miss.shortfall(miss, SPREAD_PER_MISS)
+        self._spread_weights = for_every_step(miss * scale[:, None])
+        self._least_spread = for_every_step(LEAST_SPREAD_SHARE * np.sqrt(variance))
 
     def spread(self, roughness: tuple[float, ...]) -> Floats:
         """The standard deviation of the error, for every step up to the longest lead."""

@@ -12,18 +12,19 @@ from planner.series import Floats
 FORMAT = 1
 
 
-def dump(recent: Recent, learner: Learner) -> dict[str, Any]:
+def dump(recent: Recent, learner: Learner, bias: float) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "seen_s": recent.seen_s,
         "latest": recent.latest,
         "means": list(recent.means),
         "gusts": list(recent.gusts),
+        "outside_bias": bias,
     } | {name: sums.tolist() for name, sums in _sums(learner).items()}
 
 
-def load(learned: dict[str, Any]) -> tuple[Recent, Learner]:
-    if learned.get("format") != FORMAT:
+def load(learned: dict[str, Any]) -> tuple[Recent, Learner, float]:
+    if not isinstance(learned, dict) or learned.get("format") != FORMAT:
         raise ValueError(f"the forecaster's memory is not in format {FORMAT}")
     recent, learner = Recent(), Learner()
     if learned.get("seen_s") is not None:
@@ -37,7 +38,8 @@ def load(learned: dict[str, Any]) -> tuple[Recent, Learner]:
             raise ValueError(f"the forecaster's memory has impossible values in {name}")
     learner.alone.refit()
     learner.guided.refit()
-    return recent, learner
+    learner.trust.refit()
+    return recent, learner, float(np.clip(_numbers(learned, "outside_bias", ()), -1.0, 1.0))
 
 
 def _sums(learner: Learner) -> dict[str, Floats]:
@@ -46,6 +48,7 @@ def _sums(learner: Learner) -> dict[str, Floats]:
         "alone_miss": learner.alone.miss.sums,
         "guided_change": learner.guided.change.sums,
         "guided_miss": learner.guided.miss.sums,
+        "trust": learner.trust.sums,
         "errors": learner.errors,
     }
 

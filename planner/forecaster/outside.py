@@ -6,19 +6,24 @@ import numpy as np
 
 from planner.forecast import STEP_S
 from planner.forecaster.leads import LEADS, LONGEST
+from planner.forecaster.recent import approach, rates_of
 from planner.series import Floats, Series
 
 # The steps that are resampled at a time, so that a forecast of any length costs the same.
 WINDOW = 2 * LONGEST
-# Time constants, in steps, of the running means of its error.
+# The longest horizon, and the hour by which a plan may overshoot it.
+REACH = LONGEST + 24
+# Time constants, in steps, of the running means of its error, and of its bias.
 ERRORS = (3.0, 36.0)
+BIAS = 864.0
 
-# Until it has a record, an outside forecast's changes are believed, and its error fades in
-# about six hours. The columns are `Outside.features`, then the change that it foresees.
-_FADED = -np.expm1(-LEADS / 72)
-PRIOR = np.column_stack([_FADED, *np.zeros((len(ERRORS), len(LEADS))), 0.7 + 0.3 * _FADED])
+# Until it has a record, an outside forecast's changes are believed, and within hours its error
+# fades to half its bias. The columns are `Outside.features`, then the change that it foresees.
+_FADED = -np.expm1(-LEADS / 30)
+_NONE = np.zeros((len(ERRORS), len(LEADS)))
+PRIOR = np.column_stack([_FADED, -_FADED / 2, *_NONE, 0.7 + 0.3 * _FADED])
 
-_RATES = tuple(-math.expm1(-1 / steps) for steps in ERRORS)
+_RATES = rates_of(ERRORS)
 
 
 class Outside:
@@ -31,6 +36,7 @@ class Outside:
         self._window = np.full(WINDOW, np.nan)
         self._is_resampled = False
         self._errors: list[float] = []
+        self.bias = 0.0
 
     def receive(self, series: Series) -> None:
         self._series, self._is_resampled = series, False
@@ -42,13 +48,22 @@ class Outside:
         """
         if self._series is None:
             return None
-        if not self._is_resampled or not 0 <= step - self._first < WINDOW - LONGEST - 1:
+        if not self._is_resampled or not 0 <= step - self._first < WINDOW - REACH:
             self._resample(self._series, step)
-        values = self._window[step - self._first :][: LONGEST + 2]
+        values = self._window[step - self._first :][:REACH]
         present = float(values[0])
         if math.isnan(present):
             present = float(values[np.isnan(values).argmin()])
         return None if math.isnan(present) else (present, values)
+
+    def changes(self, step: int, first: int, count: int) -> tuple[float, Floats] | None:
+        """Its value in `step`, and how far from that it is in `count` steps from `first`."""
+        if (known := self.since(step)) is None:
+            return None
+        present, values = known
+        changes, covered = np.full(count, np.nan), values[first - step :][:count]
+        changes[: len(covered)] = covered - present
+        return present, changes
 
     def add_step(self, step: int, wind: float) -> None:
         known = self.since(step)
@@ -56,18 +71,20 @@ class Outside:
             self._errors = []
             return
         error = known[0] - wind
-        errors = self._errors or [error] * len(ERRORS)
-        self._errors = [e + (error - e) * r for e, r in zip(errors, _RATES, strict=True)]
+        self._errors = self._errors or [error] * len(ERRORS)
+        approach(self._errors, error, _RATES)
+        self.bias += (error - self.bias) / BIAS
 
     def features(self, error: float) -> list[float]:
-        """Its present error, and how far the running means lie from that."""
-        return [error] + [mean - error for mean in self._errors or [error] * len(ERRORS)]
+        """Its present error, its bias, and how far the running means lie from that error."""
+        quarter, hours = self._errors or (error, error)
+        return [error, self.bias, quarter - error, hours - error]
 
     def _resample(self, series: Series, step: int) -> None:
         """The forecast before stays in use until this one starts."""
         first = step - 1  # a row may still close the step before
         steps = first + np.arange(WINDOW)
-        window = np.clip(_step_means(series, steps[0] * STEP_S) / self._rated_mw, 0.0, 1.0)
+        window = _step_means(series, first * STEP_S, self._rated_mw)
         before = steps - self._first
         kept = np.isnan(window) & (steps < series.start_s / STEP_S)
         kept &= (before >= 0) & (before < WINDOW)
@@ -75,7 +92,7 @@ class Outside:
         self._first, self._window, self._is_resampled = first, window, True
 
 
-def _step_means(series: Series, start_s: float) -> Floats:
+def _step_means(series: Series, start_s: float, rated_mw: float) -> Floats:
     """The mean in each step of a window, where at least half of the step is covered."""
     edges = (start_s - series.start_s + STEP_S * np.arange(WINDOW + 1)) / series.step_s
     low, high = np.clip([edges[0], edges[-1] + 1], 0, len(series)).astype(int)
@@ -88,4 +105,4 @@ def _step_means(series: Series, start_s: float) -> Floats:
 
     covered = in_each_step(known.astype(float))
     covered[covered < 0.499 * STEP_S / series.step_s] = np.nan
-    return in_each_step(np.where(known, power_mw, 0.0)) / covered
+    return in_each_step(np.where(known, power_mw.clip(0.0, rated_mw) / rated_mw, 0.0)) / covered

@@ -17,8 +17,20 @@ TYPICAL_GUST = 0.02
 
 FEATURES = len(MEANS) + 1
 
-_MEAN_RATES = tuple(-math.expm1(-1 / steps) for steps in MEANS)
-_GUST_RATES = tuple(-math.expm1(-1 / steps) for steps in GUSTS)
+Rates = tuple[tuple[int, float], ...]
+
+
+def rates_of(time_constants: tuple[float, ...]) -> Rates:
+    return tuple(enumerate(-math.expm1(-1 / steps) for steps in time_constants))
+
+
+def approach(means: list[float], value: float, rates: Rates) -> None:
+    """Move each running mean one step towards the value."""
+    for n, rate in rates:
+        means[n] += (value - means[n]) * rate
+
+
+_MEAN_RATES, _GUST_RATES = rates_of(MEANS), rates_of(GUSTS)
 
 
 class Recent:
@@ -41,15 +53,15 @@ class Recent:
         self.seen_s = end_s
 
     def add_step(self, mean: float) -> None:
-        self.means = [m + (mean - m) * r for m, r in zip(self.means, _MEAN_RATES, strict=True)]
+        approach(self.means, mean, _MEAN_RATES)
         if self._step_mean is not None:
-            gust = abs(mean - self._step_mean)
-            self.gusts = [g + (gust - g) * r for g, r in zip(self.gusts, _GUST_RATES, strict=True)]
+            approach(self.gusts, abs(mean - self._step_mean), _GUST_RATES)
         self._step_mean = mean
 
     def features(self, wind: float) -> list[float]:
         """How far each level that the wind may return to lies from `wind`."""
-        return [USUAL - wind] + [mean - wind for mean in self.means]
+        quarter, hour, hours, days = self.means
+        return [USUAL - wind, quarter - wind, hour - wind, hours - wind, days - wind]
 
     def roughness(self, wind: float) -> tuple[float, float, float, float]:
         """What errors grow with. The power curve is flat at both ends and steep between."""
