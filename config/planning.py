@@ -18,6 +18,7 @@ class Planning(Section):
     miss_cost_per_mwh: Positive = Field(
         1000, description="Cost of a MWh that misses the schedule or is curtailed, in any currency."
     )
+    # Cells at 150 a kWh that last 1,500 cycles of depth 0.8.
     wear_cost_per_mwh: Number = Field(
-        100, ge=0, description="Cost of the wear from a MWh drawn from the BESS, in that currency."
+        125, ge=0, description="Cost of the wear from a MWh drawn from the BESS, in that currency."
     )

@@ -45,7 +45,8 @@ class Cycle:
             stepping = weights.of_stepping(levels_mw - previous_mw, outlook.spread_mw)
         stored = self._after_firm(situation, plant, outlook.firm_paths_mw)
         outcome = plant.run(stored, export_mw, outlook.first_paths_mw)
-        costs = weights.of_running(outcome) + search.cost_after(levels_mw, outcome.stored)
+        costs = weights.of_running(outcome, outlook.spread_mw)
+        costs += search.cost_after(levels_mw, outcome.stored)
         paths = len(costs)
         best = int((costs.sum(axis=0) / paths + stepping).argmin())
 

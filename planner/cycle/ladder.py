@@ -8,8 +8,8 @@ import numpy as np
 from planner.cycle.storage import Array
 from planner.cycle.weights import Weights
 
-RUNGS = 45  # from nothing to rated output
-LEVELS = 16  # of them, those nearest to a period's wind
+RUNGS = 36  # from nothing to rated output
+LEVELS = 12  # of them, those nearest to a period's wind
 
 # The first period's levels, in rungs from its mean wind. They are densest near it.
 _EVEN = np.linspace(-1, 1, 31, dtype=np.float32)

@@ -13,7 +13,7 @@ from planner.cycle.plant import Plant
 from planner.cycle.storage import Array, Stored
 from planner.cycle.weights import BEST_FILL, END_PULL, Weights
 
-FILLS = 8
+FILLS = 6
 STATES = 2 * FILLS
 
 _FILL = np.linspace(0, 1, FILLS, dtype=np.float32)
@@ -44,7 +44,7 @@ class Search:
         self._stepping = weights.of_stepping(
             levels_mw[1:, :, None] - levels_mw[:-1, None, :], spread_mw
         )
-        running = weights.of_running(outcome).reshape(STATES, periods, LEVELS)
+        running = weights.of_running(outcome, spread_mw).reshape(STATES, periods, LEVELS)
         cells, shares = self._around(outcome.stored)
         cells = (cells + _COLUMNS).reshape(len(_CORNERS), *running.shape).transpose(2, 0, 1, 3)
         shares = shares.reshape(len(_CORNERS), *running.shape).transpose(2, 0, 1, 3)

@@ -10,16 +10,18 @@ from planner.cycle.storage import STEP_HOURS, Array, Outcome
 from planner.ramps import pace_mw_per_minute
 
 # The miss that is as bad as one of each, in hours of rated output.
-BLOCK_HOURS = 0.0021
-SWITCH_HOURS = 0.0042
-FULL_STEP_HOURS = 0.2  # from nothing to rated; a smaller step costs by its square
+BLOCK_HOURS = 0.0023
+SWITCH_HOURS = 0.0055
+FULL_STEP_HOURS = 0.19  # from nothing to rated; a smaller step costs by its square
 # In gusts a new level is soon stale, so a block also costs this many hours of the spread.
-BLOCK_SPREAD_HOURS = 0.008
+BLOCK_SPREAD_HOURS = 0.012
+# Switches cannot be planned away in gusts. At this spread, as a share of rated, they weigh half.
+SWITCH_FADE = 0.008
 
 # The BESS is drawn to this fill, by the squared distance from it, in shares of its capacity.
 BEST_FILL = 0.5
-END_PULL = 0.3  # at the horizon's end
-RISK_PULL = 1.5  # in each hour, for a spread of rated output
+END_PULL = 0.25  # at the horizon's end
+RISK_PULL = 1.0  # in each hour, for a spread of rated output
 
 # For each MW beyond the largest step: far more than any step can gain.
 OVERSTEP_HOURS = 100.0
@@ -57,9 +59,10 @@ class Weights:
             ),
         )
 
-    def of_running(self, outcome: Outcome) -> Array:
+    def of_running(self, outcome: Outcome, spread_mw: float) -> Array:
         """Half of the wear is paid on the way in, so that the horizon's end hides none."""
-        switch = SWITCH_HOURS * self.rated_mw / STEP_HOURS
+        fade = SWITCH_FADE / (SWITCH_FADE + spread_mw / self.rated_mw)
+        switch = SWITCH_HOURS * self.rated_mw / STEP_HOURS * fade
         wear = outcome.cycled * (self.wear / 2)
         return np.asarray(outcome.missed + wear + outcome.reversals * switch)
 
