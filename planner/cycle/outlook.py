@@ -12,7 +12,7 @@ from planner.strategy import Situation
 PAIRS = 8
 BENDS = 3
 # Misses come from errors too rare to show in so few paths, so the paths are drawn wider.
-WIDENING = 1.8
+WIDENING = 1.6
 # The error after an hour, as a share of rated, where a farm at half output gives no spread.
 USUAL_SPREAD = 0.14
 

@@ -12,7 +12,7 @@ from planner.ramps import pace_mw_per_minute
 # The miss that is as bad as one of each, in hours of rated output.
 BLOCK_HOURS = 0.0023
 SWITCH_HOURS = 0.0055
-FULL_STEP_HOURS = 0.19  # from nothing to rated; a smaller step costs by its square
+FULL_STEP_HOURS = 0.18  # from nothing to rated; a smaller step costs by its square
 # In gusts a new level is soon stale, so a block also costs this many hours of the spread.
 BLOCK_SPREAD_HOURS = 0.012
 # Switches cannot be planned away in gusts. At this spread, as a share of rated, they weigh half.
@@ -21,7 +21,7 @@ SWITCH_FADE = 0.008
 # The BESS is drawn to this fill, by the squared distance from it, in shares of its capacity.
 BEST_FILL = 0.5
 END_PULL = 0.25  # at the horizon's end
-RISK_PULL = 1.0  # in each hour, for a spread of rated output
+RISK_PULL = 1.1  # in each hour, for a spread of rated output
 
 # For each MW beyond the largest step: far more than any step can gain.
 OVERSTEP_HOURS = 100.0
