@@ -2,12 +2,20 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from config.section import Number, Section, Whole
 
 Action = Literal["charge", "half-charge", "idle", "half-discharge", "discharge"]
-Row = Annotated[tuple[Action, ...], Field(min_length=5, max_length=5)]
+
+
+def _five(row: tuple[Action, ...]) -> tuple[Action, ...]:
+    if len(row) != 5:
+        raise ValueError("give five actions, from very low SOC to very high")
+    return row
+
+
+Row = Annotated[tuple[Action, ...], AfterValidator(_five)]
 
 
 class RuleTable(Section):

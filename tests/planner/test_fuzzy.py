@@ -130,7 +130,7 @@ def test_the_second_table_moves_the_battery_more_gently():
     [
         ({"rules": 3}, "fuzzy.rules"),
         ({"rules": 1, "table": OWN}, "leave one of them out"),
-        ({"table": OWN | {"low": ["idle"] * 4}}, "fuzzy.table.low"),
+        ({"table": OWN | {"low": ["idle"] * 4}}, "fuzzy.table.low: give five"),
         ({"table": OWN | {"low": ["NH"] * 5}}, "half-charge"),
         ({"residual_range_mw": [5, 5]}, "low under high"),
     ],
