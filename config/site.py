@@ -1,6 +1,6 @@
 """A whole site file."""
 
-from typing import Self
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
@@ -17,24 +17,32 @@ from config.service import Control, Http
 from config.wiring import Link, Point
 
 
+def _optional(description: str) -> Any:
+    """An absent section is checked as an empty one, so its default paths start at the file too."""
+    return Field(default={}, description=description)
+
+
 class Site(Section):
-    site: Identity
-    market: Market = Field(default_factory=Market)
-    planner: Planning = Field(default_factory=Planning)
-    farm: Farm = Field(default_factory=Farm)
-    bess: Bess
-    vrb: Vrb | None = None
-    grid_code: GridCode = Field(default_factory=GridCode)
-    mpc: Mpc = Field(default_factory=Mpc)
-    fuzzy: Fuzzy = Field(default_factory=Fuzzy)
-    costs: Costs = Field(default_factory=Costs)
-    # Validated from an empty table, so that the default state folder is beside the site file.
-    control: Control = Field(default={})
-    http: Http = Field(default_factory=Http)
-    plc: Plc | None = None
-    links: dict[str, Link] = Field(default_factory=dict)
-    devices: dict[str, Device] = Field(default_factory=dict)
-    points: dict[str, Point] = Field(default_factory=dict)
+    site: Identity = Field(description="The wind farm.")
+    market: Market = _optional("Trading periods, which are kept in UTC.")
+    planner: Planning = _optional("The strategy and its trade-off.")
+    farm: Farm = _optional("What the farm and its meter can do.")
+    bess: Bess = Field(description="The lead-acid battery, with all its strings together.")
+    vrb: Vrb | None = Field(None, description="The flow battery. Leave it out if there is none.")
+    grid_code: GridCode = _optional("The grid operator's standing rules.")
+    mpc: Mpc = _optional("Settings of the `mpc` strategy.")
+    fuzzy: Fuzzy = _optional("Settings of the `fuzzy` strategy.")
+    costs: Costs = _optional("Prices for `windkeel size`, in one currency.")
+    control: Control = _optional("The daemon's pace, patience and state.")
+    http: Http = _optional("The status page, the metrics and the API.")
+    plc: Plc | None = Field(None, description="A Modbus server for the plant PLC; off if absent.")
+    links: dict[str, Link] = Field(default={}, description="A connection, by a name of your own.")
+    devices: dict[str, Device] = Field(
+        default={}, description="A device whose points come from a profile or from SunSpec."
+    )
+    points: dict[str, Point] = Field(
+        default={}, description='A value on a device. Quote its name, as in `"bess.soc"`.'
+    )
 
     @property
     def name(self) -> str:
