@@ -51,8 +51,6 @@ def _export(site: Site, results: Results) -> Iterator[Row]:
         yield "Deviation from the schedule", f"{results.deviation_mwh:,.1f}", f"MWh{share}"
         yield "Mean block", f"{results.mean_block_minutes:,.1f}", "minutes"
         yield "Mean squared step", f"{results.step_variance_mw2:,.2f}", "MW²"
-    else:
-        yield "Deviation from the target", f"{results.deviation_mwh:,.1f}", "MWh"
     if results.skipped_rows:
         yield "Skipped in gaps", f"{results.skipped_rows:,}", "rows"
 
