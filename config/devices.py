@@ -29,7 +29,6 @@ class Setting(Register):
 
 
 class Profile(Section):
-    description: str = Field(description="The make and model that this map is for.")
     points: dict[str, Register] = Field(
         description="Its registers, by the last part of a point's name, such as `soc`."
     )

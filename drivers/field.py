@@ -40,6 +40,8 @@ class SiteField:
         self._clock = clock
         self._shadow = shadow
         self._mapped = mapped_points(site)
+        if not site.farm.curtailable:
+            self._mapped.pop("wind.limit", None)  # or a link of its own would never come up
         self._health: dict[str, Health] = {}
         self._buses: dict[str, Bus] = {}
         self._devices: dict[str, ModbusDevice] = {}

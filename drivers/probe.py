@@ -9,6 +9,8 @@ from config.points import PointKind, Quantity, mapped_points, point_kinds
 from config.site import Site
 from config.wiring import Point, Register, RegisterPoint, TopicPoint
 from controller.clock import RealClock
+from controller.commands import RefusedError
+from controller.outlook import Outlook
 from controller.ports import LinkStatus
 from drivers.codec import unpack
 from drivers.errors import DeviceError
@@ -53,10 +55,10 @@ async def probe(site: Site) -> Findings:
         await _await_messages(site, field)
         await field.read_all()  # after the wait, so that all values are of one moment
         judge = _Judge(site, field, started_s)
-        controls = field.sunspec_controls
-        rows = [judge.row(name) for name in point_kinds(site) if name in field.points - {*controls}]
-        rows += [await _inspect(judge.row(name), control) for name, control in controls.items()]
-        return Findings(list(field.links().items()), rows)
+        rows = {name: judge.row(name) for name in point_kinds(site) if name in field.points}
+        for name, control in field.sunspec_controls.items():
+            rows[name] = await _inspect(rows[name], control)
+        return Findings(list(field.links().items()), list(rows.values()))
     finally:
         running.cancel()
         with suppress(asyncio.CancelledError):
@@ -116,6 +118,8 @@ class _Judge:
         if seen is None:
             return self._unseen(row, kind, self._links[link])
         row = row._replace(raw=_raw(point, seen))
+        if name == "wind.forecast" and isinstance(seen.raw, bytes) and not seen.problem:
+            return self._forecast(row, seen.raw)
         if seen.value is None:
             if _may_be_silent(name, kind):
                 return row._replace(verdict=seen.problem or "received")
@@ -128,6 +132,13 @@ class _Judge:
         if name == "meter.power" and self._balance:
             return row.flagged(f"IMPLAUSIBLE: {self._balance}")
         return row._replace(verdict=_state(name, seen.value))
+
+    def _forecast(self, row: Row, payload: bytes) -> Row:
+        try:
+            Outlook(self._site).receive(payload, time.time())
+        except RefusedError as error:
+            return row.flagged(f"REFUSED: {error}")
+        return row
 
     def _unseen(self, row: Row, kind: PointKind, link: LinkStatus) -> Row:
         if not link.up:

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import termios
 from abc import ABC, abstractmethod
 from contextlib import suppress
 
@@ -47,7 +48,7 @@ class Bus(ABC):
             try:
                 async with asyncio.timeout(CONNECT_TIMEOUT_S):
                     self._wire = await self._connect()
-            except (OSError, ValueError) as error:
+            except (OSError, ValueError, termios.error) as error:
                 raise LinkError(f"cannot connect: {_reason(error)}") from None
         return self._wire
 
@@ -59,16 +60,23 @@ class TcpBus(Bus):
         self._framer = FramerSocket(DecodePDU(is_server=False))
         # It runs on across connections, as a gateway may send a late reply down a new one.
         self._transaction_id = 0
+        self._was_answered = False  # the last request, by any device
 
     async def exchange(self, request: ModbusPDU, timeout_s: float) -> ModbusPDU:
         wire = await self._open()
         self._transaction_id = self._framer.next_transaction_id(self._transaction_id)
         request.transaction_id = self._transaction_id
+        # Behind a gateway, one silent device is no reason to hang up on the others.
+        may_be_sound = self._was_answered and len(self.links) > 1
+        self._was_answered = False
         try:
-            return await wire.exchange(request, timeout_s)
+            reply = await wire.exchange(request, timeout_s)
         except LinkError:
-            wire.close()  # silence is all that a half-open connection ever gives
+            if not may_be_sound:
+                wire.close()  # silence is all that a half-open connection ever gives
             raise
+        self._was_answered = True
+        return reply
 
     async def _connect(self) -> Wire:
         wire, loop = Wire(self._framer), asyncio.get_running_loop()
@@ -128,6 +136,8 @@ class RtuBus(Bus):
 
 
 def _reason(error: Exception) -> str:
+    if isinstance(error, termios.error):
+        return "the port does not take this baudrate, parity and stopbits"
     if isinstance(error, OSError) and error.errno and error.errno > 0:
         return os.strerror(error.errno)
     return str(error) or "no answer"

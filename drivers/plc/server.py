@@ -42,9 +42,9 @@ async def serving_plc(plc: Plc, status: Callable[[], Status], obey: Obey) -> Asy
     server = _Server(plc, status, obey)
     try:
         listener = await asyncio.start_server(server.accept, *host_and_port(plc.listen))
-    except OSError as error:
+    except (OSError, UnicodeError) as error:
         raise InputError(
-            f"plc.listen: cannot listen on {plc.listen}: {error.strerror}; choose another"
+            f"plc.listen: cannot listen on {plc.listen} ({error}); choose another"
         ) from None
     try:
         yield

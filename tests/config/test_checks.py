@@ -159,7 +159,7 @@ def test_a_risk_that_can_be_run_is_a_warning(check, changes, warning):
 
 def test_one_profile_beside_the_site_file_serves_every_string(tmp_path):
     (tmp_path / "rack.toml").write_text(
-        'description = "A rack"\n[points]\nsoc = { address = 7, type = "uint16", unit = "%" }'
+        '[points]\nsoc = { address = 7, type = "uint16", unit = "%" }'
     )
     devices = {f"bess.{n}": {"link": f"rack{n}", "profile": "rack.toml"} for n in (1, 2)}
     points = mapped_points(load_site(write_site(tmp_path, devices=devices)))

@@ -231,6 +231,30 @@ async def test_device_ids_at_one_host_and_port_share_one_connection(device):
     assert device.connections == 1
 
 
+async def test_a_silent_device_behind_a_gateway_does_not_cost_the_others_their_connection(device):
+    links = {"a": device.link, "b": device.link | IMPATIENT | {"device_id": 2}}
+    async with running_field(links, battery_points() | battery_points("vrb", link="b")) as rig:
+        device.ignore = lambda request: request.device_id == 2
+        await rig.tick()
+        await rig.tick()
+        assert (rig.field.links()["a"], device.connections) == ((True, 0, ""), 1)
+        device.ignore = lambda request: device.connections == 1  # now the gateway hangs
+        for _ in range(3):
+            await rig.tick(seconds=5)
+        assert all(link.up for link in rig.field.links().values())
+
+
+async def test_a_serial_port_with_settings_that_it_cannot_take_is_down_not_a_crash():
+    async with (
+        Device().on_serial_line() as link,
+        running_field({"a": link | {"parity": "E"}}, WIND) as rig,
+    ):
+        await rig.tick()
+        if rig.field.links()["a"].up:
+            pytest.skip("pseudo-terminals take parity on this system")
+        assert "parity" in rig.field.links()["a"].problem
+
+
 async def test_a_dead_device_behind_a_gateway_is_tried_seldom_and_its_neighbour_goes_on(device):
     device.refuse = lambda request: 0x0B if request.device_id == 2 else None
     links = {"a": device.link, "b": device.link | {"device_id": 2}}

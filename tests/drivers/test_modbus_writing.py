@@ -8,8 +8,6 @@ from tests.support.devices import Device, battery_points, register, running_fiel
 
 APART = battery_points() | {"bess.heartbeat": register(50, "uint16")}
 PROFILE = """
-description = "A test inverter"
-
 [points]
 soc = { address = 0, type = "uint16", unit = "%" }
 setpoint = { address = 10, type = "int16", unit = "kW" }
@@ -106,7 +104,9 @@ async def test_a_set_point_for_a_dead_link_is_reported_and_not_kept_for_later():
 
 async def test_a_link_that_is_only_written_comes_back_too():
     device = Device()
-    async with running_field({"a": device.link}, {"wind.limit": register(0, unit="kW")}) as rig:
+    async with running_field(
+        {"a": device.link}, {"wind.limit": register(0, unit="kW")}, farm={"curtailable": True}
+    ) as rig:
         assert "wind.limit" in await rig.field.write({"wind.limit": 30})
         async with device:
             await rig.tick()

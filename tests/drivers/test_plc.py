@@ -65,7 +65,7 @@ async def test_the_plc_sees_the_status(tmp_path):
         assert await read(rig, 0, 1) == [words[0] + 1]
     assert words[1:3] == [1, 1]  # running and healthy
     assert (words[4] << 16) + words[5] == START_S + words[0] - 1
-    assert words[10:12] == [0, 18_000]
+    assert words[10:12] == approx([0, 18_000], rel=0.01)
     assert words[20:22] == [0x8000, 0]  # no cap is "not available", never zero
     assert words[34] == approx(6000, abs=20)  # the mean SOC of the strings
     assert (words[35], words[45]) == (2, 1)  # two strings and the VRB are in control

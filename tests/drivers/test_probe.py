@@ -92,6 +92,7 @@ async def test_topics_are_judged_by_their_age_and_shown_as_text(tmp_path):
         "fresh": json.dumps({"mw": 12, "at": time.time() + 30}),
         "old": json.dumps({"mw": 12, "at": time.time() - 600}),
         "undated": "\x1b[2J",
+        "forecast": "{}",
     }
     with Mosquitto(tmp_path) as broker:
         async with aiomqtt.Client("127.0.0.1", broker.port) as client:
@@ -103,7 +104,12 @@ async def test_topics_are_judged_by_their_age_and_shown_as_text(tmp_path):
             control={"stale_after_seconds": 1},
         )
     problems = {name: row.verdict.split(":")[0] for name, row in rows.items() if row.is_problem}
-    assert problems == {"meter.power": "STALE", "bess.soc": "BAD", "bess.power": "SILENT"}
+    assert problems == {
+        "meter.power": "STALE",
+        "bess.soc": "BAD",
+        "bess.power": "SILENT",
+        "wind.forecast": "REFUSED",
+    }
     assert rows["bess.soc"].raw == r"\x1b[2J"
 
 
