@@ -13,9 +13,12 @@ from pathlib import Path
 from random import Random
 from zoneinfo import ZoneInfo
 
-import openpyxl
+import numpy as np
+import openpyxl  # type: ignore[import-untyped]
 
+from planner.series import Series
 from studies.importing import ReadOptions, read_wind
+from studies.importing.writer import write_csv
 
 YEAR_S = 365 * 86_400
 START = datetime(2023, 1, 1, tzinfo=UTC)
@@ -77,6 +80,12 @@ def readings(form: Form) -> Iterator[tuple[datetime, float]]:
         yield (START + timedelta(seconds=second)).astimezone(zone), random.uniform(0, 36)
 
 
+def write_clean(form: Form, path: Path) -> None:
+    power_mw = np.random.default_rng(1).uniform(0, 36, YEAR_S // form.step_s).round(3)
+    with path.open("w") as file:
+        write_csv(Series(START.timestamp(), form.step_s, power_mw), file)
+
+
 def write_text(form: Form, path: Path) -> None:
     step = timedelta(seconds=form.step_s)
     with path.open("w", encoding=form.encoding) as file:
@@ -120,7 +129,8 @@ def main() -> None:
     ):
         path = Path(folder) / "wind"
         for form in forms:
-            pool.submit(write_workbook if form.name == "xlsx" else write_text, form, path).result()
+            write = {"xlsx": write_workbook, "clean CSV": write_clean}.get(form.name, write_text)
+            pool.submit(write, form, path).result()
             print(pool.submit(measure, form, path).result(), flush=True)
 
 

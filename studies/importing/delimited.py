@@ -38,7 +38,7 @@ def open_text(path: Path, options: ReadOptions, notes: list[str]) -> Table:
     _refuse_too_many_lines(path)
     lines = list(islice(_lines(text), SAMPLE_ROWS))
     separator = _choose_separator(lines)
-    return Table(_sample(lines, separator), _chunks(path, encoding, separator), separator)
+    return Table(_sample(lines, separator), lambda _: _chunks(path, encoding, separator), separator)
 
 
 def _refuse_other_content(text: str) -> None:

@@ -97,10 +97,11 @@ def _main_row(above: list[Row], candidates: list[int], time_column: int) -> int:
     for position in reversed(range(1, len(candidates))):
         index, before = candidates[position], candidates[position - 1]
         time = cell(above[index], time_column)
-        adds_units = _holds_units(above[index]) and (
-            time not in words.TIME or cell(above[before], time_column) in words.TIME
-        )
-        if index - before > 2 or not (adds_units or not time):
+        upper = cell(above[before], time_column)
+        named_above = upper in words.TIME and upper not in words.NAMES_A_ZONE
+        # Two of these three signs make a row part of the header above it.
+        signs = _holds_units(above[index]) + named_above + (time not in words.TIME)
+        if index - before > 2 or (time and signs < 2):
             return index
     return candidates[0]
 

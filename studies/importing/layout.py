@@ -30,6 +30,11 @@ class Layout:
     stamp_form: re.Match[str] | None
 
     @property
+    def columns(self) -> list[int]:
+        power = [column.index for column in self.power]
+        return [*self.time.columns, *power, *self.extras.values(), *self.labels]
+
+    @property
     def time_name(self) -> str:
         return " ".join(self.header.names[column] for column in self.time.columns)
 

@@ -14,7 +14,7 @@ from studies.importing import words
 from studies.importing.markers import is_text_marker
 from studies.importing.options import DecimalMark, ReadOptions
 from studies.importing.phrases import quoted
-from studies.importing.shapes import Ints, by_shape, shape_of
+from studies.importing.shapes import Ints, grouped, shape_of
 
 
 class _Kind(IntEnum):
@@ -88,12 +88,13 @@ class NumberColumn:
     def add(self, cells: Sequence[str], lines: Ints) -> None:
         values = np.full(len(cells), np.nan)
         kinds = np.zeros(len(cells), np.int8)
-        for shape, positions, alike in by_shape(cells):
-            kind = _kind(shape)
+        for kind, positions, alike in grouped(cells, _kind):
             if kind is None:
                 self._count_markers(alike, lines[positions])
                 continue
-            numbers = np.array("\0".join(alike).translate(_AS_PYTHON[kind]).split("\0"), float)
+            text = "\0".join(alike)
+            plain = text.translate(_AS_PYTHON[kind])
+            numbers = np.fromiter(map(float, alike if plain == text else plain.split("\0")), float)
             values[positions] = numbers
             kinds[positions] = kind
             if kind in _SETTLED:
@@ -118,12 +119,12 @@ class NumberColumn:
         decimal = self._given
         if doubts := [self._examples[kind] for kind in _SETTLED if kind in self._examples]:
             decimal = decimal or self._settle(set(proved) or nearby, separator, doubts[0], notes)
-            grouped = _Kind.OPEN_COMMA if decimal == "point" else _Kind.OPEN_POINT
-            rows = np.frombuffer(self._kinds, np.int8) == grouped
+            thousands = _Kind.OPEN_COMMA if decimal == "point" else _Kind.OPEN_POINT
+            rows = np.frombuffer(self._kinds, np.int8) == thousands
             values[rows] = np.rint(values[rows] * 1000)
             if rows.any() and self._given is None:
                 notes.append(
-                    f"Read a thousands mark on {self._examples[grouped]} (if not: --decimal)."
+                    f"Read a thousands mark on {self._examples[thousands]} (if not: --decimal)."
                 )
         if self._given is None and (decimal == "comma" or "comma" in proved):
             notes.append("Read commas as decimal marks.")

@@ -1,5 +1,7 @@
 """Rows without a readable stamp: comments and footers are skipped, spoilt data is refused."""
 
+import re
+
 from config.errors import InputError
 from studies.importing import words
 from studies.importing.layout import Layout
@@ -45,7 +47,7 @@ class OtherRows:
                 f"line {line}: {quoted(stamp)} in {quoted(self._layout.time_name)} is not a date "
                 "and time: mend or delete that row"
             )
-            if stamp[:1].isdigit() and not is_number(stamp):
+            if re.match(r"\d+[-/.]\w+[-/.]\d", stamp):
                 raise InputError(fault)
             return fault
         if self._starts_other_table(row):

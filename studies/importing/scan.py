@@ -19,7 +19,7 @@ from studies.importing.phrases import listed, quoted
 from studies.importing.readings import Label, Readings
 from studies.importing.row_filter import RowFilter
 from studies.importing.shapes import Ints
-from studies.importing.table import Chunk, Progress, Row, Table
+from studies.importing.table import Chunk, Progress, Row, Table, is_comment
 
 _MOST_LABEL_VALUES = 5000
 
@@ -30,7 +30,7 @@ def scan(
     row_filter = RowFilter(layout.header, options.where)
     scanner = _Scanner(layout, options, list(row_filter.wanted))
     skip = layout.header.body_start
-    for chunk in table.chunks:
+    for chunk in table.chunks({*layout.columns, *row_filter.wanted}):
         body = row_filter.apply(Chunk(chunk.rows[skip:], chunk.lines[skip:], chunk.share_read))
         skip = 0
         if body.rows:
@@ -83,6 +83,8 @@ class _Scanner:
         texts = time.texts([_column(rows, index) for index in time.columns])
         stamps = time.parse(texts)
         dated = stamps.readable
+        if 0 not in time.columns and "#" in "".join(_column(rows, 0)):
+            dated &= [not is_comment(row) for row in rows]
         if not dated.all():
             for position in np.flatnonzero(~dated).tolist():
                 self._other_rows.add(rows[position], lines[position], texts[position])

@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from studies.importing import words
 from studies.importing.phrases import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS
-from studies.importing.shapes import Flags, Ints, by_shape, shape_of
+from studies.importing.shapes import Flags, Ints, grouped, shape_of
 
 NO_OFFSET = np.iinfo(np.int16).min
 FIRST_YEAR, LAST_YEAR = 1900, 2200
+_LONGEST = 100
 
 # Only abbreviations with one meaning: CST, EST and IST each name several zones.
 _OFFSETS_H = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "MEZ": 1}
@@ -31,6 +32,7 @@ _DATES = (
     r"(?P<year>0000)(?P<month>00)(?P<day>00)(?P<compact>)",
 )
 _CLOCK = (
+    r"(?:(?P<half_before>午[前後]|[上下]午|오[전후]) ?)?"
     r"(?P<hour>00?)(?:[:.h時]?(?P<minute>00)(?:[:.分]?(?P<sec>00)(?:[.,](?P<fraction>0+))?)?)?"
     r"[分秒時]?(?:\s*(?:(?P<half>[ap])\.? ?m\.?|uhr))?"
 )
@@ -50,7 +52,7 @@ def _patterns(offset: str) -> list[re.Pattern[str]]:
     between = r"(?:,?\s+(?:-\s+|at\s+)?|[T_:-]|(?<=日)|(?<=00000000))"
     not_a_date = r"(?![-/.]00?[-/.])"
     tail = rf"(?:{between}{_CLOCK}(?:{offset}{not_a_date}|{_ZONE})?(?:{_UNTIL})?)?"
-    weekday = r"(?:[^\W\d_]{2,10}\.?,? )??"
+    weekday = r"(?:(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|sa|so)\.?,? )?"
     return [re.compile(rf"\s*'?{weekday}{date}{tail}\s*", re.I) for date in _DATES]
 
 
@@ -82,7 +84,7 @@ class ParsedStamps:
 
 def form_of(text: str) -> re.Match[str] | None:
     """The parts of one stamp, with its digits zeroed, or None if it is no stamp."""
-    form = _form(shape_of(text), False) if len(text) < 100 else None
+    form = _form(shape_of(text), False)
     if form and "compact" in form.re.groupindex:
         return form if _COMPACT_DATE.match(text, form.start("year")) else None
     return form
@@ -93,14 +95,13 @@ def is_date(text: str) -> bool:
 
 
 def is_clock(text: str) -> bool:
-    return len(text) < 100 and _CLOCK_ONLY.fullmatch(shape_of(text)) is not None
+    return len(text) <= _LONGEST and _CLOCK_ONLY.fullmatch(shape_of(text)) is not None
 
 
 def parse_stamps(cells: Sequence[str], dash_is_range: bool = False) -> ParsedStamps:
     """Of a range, the start is taken. `dash_is_range` says what `04:00-05:00` means."""
     parsed = ParsedStamps.blank(len(cells))
-    for shape, positions, alike in by_shape(cells):
-        form = _form(shape, dash_is_range) if len(shape) < 100 else None
+    for form, positions, alike in grouped(cells, lambda shape: _form(shape, dash_is_range)):
         if form is None:
             continue
         fields = _Fields(form, alike)
@@ -126,6 +127,8 @@ def days_since_1970(year: Ints, month: Ints, day: Ints) -> tuple[Ints, Flags]:
 
 @lru_cache(maxsize=4096)
 def _form(shape: str, dash_is_range: bool) -> re.Match[str] | None:
+    if len(shape) > _LONGEST:
+        return None
     for pattern in _PATTERNS[dash_is_range]:
         form = pattern.fullmatch(shape)
         if form and ("name" not in pattern.groupindex or words.month_number(form["name"])):
@@ -154,9 +157,9 @@ class _Fields:
 def _clock(fields: _Fields) -> tuple[Ints, Flags]:
     hour, minute, second = (fields.number(part) for part in ("hour", "minute", "sec"))
     good = (minute < 60) & (second <= 60)
-    if half := fields.text["half"].lower():
+    if half := fields.text["half"].lower() or fields.text["half_before"]:
         good &= hour <= 12
-        hour = hour % 12 + (12 if half == "p" else 0)
+        hour = hour % 12 + (12 if half in ("p", "午後", "下午", "오후") else 0)
     fraction_ms = fields.number("fraction", 3) * 10 ** max(0, 3 - len(fields.text["fraction"]))
     clock_ms = hour * HOUR_MS + minute * MINUTE_MS + second * SECOND_MS + fraction_ms
     return clock_ms, good & (clock_ms <= DAY_MS)

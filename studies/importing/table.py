@@ -1,6 +1,7 @@
 """Rows of text, whatever kind of file they come from."""
 
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
 from studies.importing.shapes import Ints
@@ -21,10 +22,13 @@ class Chunk:
 
 @dataclass(frozen=True)
 class Table:
-    """`chunks` starts at the first row again. A workbook has no `separator`."""
+    """A workbook has no `separator`.
+
+    `chunks` starts at the first row again. It is told which columns matter, and may blank others.
+    """
 
     sample: list[Row]
-    chunks: Iterator[Chunk]
+    chunks: Callable[[Collection[int]], Iterator[Chunk]]
     separator: str | None
 
 
@@ -33,4 +37,5 @@ def cell(row: Row, column: int) -> str:
 
 
 def is_comment(row: Row) -> bool:
-    return cell(row, 0).startswith(("#", "//"))
+    """#1 is a turbine and #N/A a marker, though."""
+    return re.match(r"//|#(?!\d+$|N/A)", cell(row, 0)) is not None

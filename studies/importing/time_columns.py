@@ -100,7 +100,7 @@ def choose_time_columns(
 def _most_often(sample: list[Row], fits: Callable[[str], bool]) -> DatedRows:
     found = defaultdict(list)
     for index, row in enumerate(sample):
-        if len(row) > 1 and not (is_comment(row) and not cell(row, 0)[1:2].isdigit()):
+        if len(row) > 1 and not is_comment(row):
             column = next((i for i, text in enumerate(row) if fits(text)), None)
             if column is not None:
                 found[column].append(index)
@@ -148,21 +148,35 @@ def _from_dates(
         fits_zone = ("utc" in words.plain(name)) == ((options.timezone or "UTC").upper() == "UTC")
         has_offset = bool(form and (form["sign"] or form["zone"]))
         timed = varies and _has_clock(rows, column)
-        return name not in words.BOOKKEEPING, timed, name not in words.END, has_offset, fits_zone
+        return (
+            name not in words.BOOKKEEPING,
+            timed,
+            _fits_stamps(name, options),
+            has_offset,
+            fits_zone,
+        )
 
-    return _with_clock(header, rows, max(dates, key=merit), [i for i in allowed if i not in dates])
+    date = max(dates, key=merit)
+    others = sorted(
+        set(allowed) - set(dates),
+        key=lambda i: (not _fits_stamps(header.names[i], options), i < date, i),
+    )
+    return _with_clock(header, rows, date, others)
+
+
+def _fits_stamps(name: str, options: ReadOptions) -> bool:
+    return (name in words.END) == (options.stamps == "end")
 
 
 def _has_clock(rows: list[Row], column: int) -> bool:
     return _mostly(rows, column, lambda text: (form := form_of(text)) and form["hour"])
 
 
-def _with_clock(header: Header, rows: list[Row], date: int, allowed: list[int]) -> TimeColumns:
+def _with_clock(header: Header, rows: list[Row], date: int, others: list[int]) -> TimeColumns:
     """The date's column, and those that give the time of day if it does not."""
     clock_ms = parse_stamps([cell(row, date) for row in rows]).wall_ms % DAY_MS
     if clock_ms.any():
         return TimeColumns((date,))
-    others = sorted(allowed, key=lambda i: (header.names[i] in words.END, i < date, i))
     # A date may come with a time of 00:00 that means nothing.
     form = form_of(cell(rows[0], date))
     start = (
@@ -182,7 +196,7 @@ def _with_clock(header: Header, rows: list[Row], date: int, allowed: list[int]) 
             if digits > 2:
                 return TimeColumns((date, column), f"{start} {{:0>{6 if digits == 6 else 4}}}")
             if name in words.HOUR:
-                return _with_hours(header, (date,), start, column, allowed)
+                return _with_hours(header, (date,), start, column, others)
     return TimeColumns((date,))
 
 

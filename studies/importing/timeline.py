@@ -63,7 +63,7 @@ def refuse_broken_clock(readings: Readings, layout: Layout, turbines: Codes) -> 
         )
     if low_ms < HOUR_MS or not 12 * HOUR_MS <= high_ms < 13 * HOUR_MS:
         return
-    if layout.stamp_form and layout.stamp_form["half"]:
+    if layout.stamp_form and any(layout.stamp_form.group("half", "half_before")):
         return
     twice = distinct(readings.wall_ms, turbines) < 0.6 * len(clock_ms)
     wraps = (clock_ms[:-1] >= 12 * HOUR_MS) & (clock_ms[1:] < 2 * HOUR_MS)

@@ -19,13 +19,14 @@ _SPELLINGS = {
     "giga": "g",
 }
 _UNIT = re.compile(
-    r"(?:(?P<many>[万千]) ?(?=k)|(?<![a-z0-9万千]))(?:(?P<prefix>[kmg])[ -]?)?w(?:(?<=[kmg]w)s|atts?)?"
+    r"(?:(?P<many>[万千]) ?(?=k)|(?<![a-z0-9万千]))"
+    r"(?:(?P<prefix>[kmg])[ -]?)?w(?:atts?)?"
     r"(?P<hours>[ ·*-]?(?:hours?|h|ч|时))?(?P<per_hour>/h)?(?![a-z0-9]|/m(?!in))"
 )
 # As in "T1 (2000 kW)" or "[0.1 kW]": a rating or a factor, and the two look alike.
 _FACTOR = re.compile(
-    r"([(\[×*] ?\d[\d.,^]*|\bx ?\d+|\b1[.,]?000|thousands?|millions?|tsd|mio|тыс|млн|[百万千亿])"  # noqa: RUF001
-    r"\W*$"
+    r"([(\[×*] ?\d[\d.,^]*|\bx ?\d+|\b1[.,]?000"  # noqa: RUF001
+    r"|thousands?|millions?|tsd|mio|тыс|млн|[百万千亿])\W*$"
 )
 
 

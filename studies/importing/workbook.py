@@ -3,8 +3,9 @@
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
-from datetime import date, datetime, time, timedelta
+from collections.abc import Collection, Iterator
+from datetime import date, datetime, timedelta
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
@@ -51,7 +52,7 @@ def open_workbook(path: Path, options: ReadOptions, notes: list[str]) -> Table:
         if type(error).__name__ == "PanicException":
             raise InputError(_DAMAGED) from None
         raise
-    return Table(_sample(sheet), _chunks(sheet), separator=None)
+    return Table(_sample(sheet), partial(_chunks, sheet), separator=None)
 
 
 def _refuse_oversize(file: IO[bytes]) -> None:
@@ -101,17 +102,20 @@ def _choose_sheet(book: "CalamineWorkbook", given: str | None, notes: list[str])
     return sheet
 
 
-def _rows(sheet: "CalamineSheet") -> Iterator[Row]:
+def _rows(sheet: "CalamineSheet", columns: Collection[int]) -> Iterator[Row]:
     for row in sheet.iter_rows() if sheet.height else ():
-        yield [_text(value) for value in row]
+        yield [
+            value if isinstance(value, str) else _text(value) if column in columns else ""
+            for column, value in enumerate(row)
+        ]
 
 
 def _sample(sheet: "CalamineSheet") -> list[Row]:
-    return list(islice(_rows(sheet), SAMPLE_ROWS))
+    return list(islice(_rows(sheet, range(limits.MAX_COLUMNS)), SAMPLE_ROWS))
 
 
-def _chunks(sheet: "CalamineSheet") -> Iterator[Chunk]:
-    every, done = _rows(sheet), 0
+def _chunks(sheet: "CalamineSheet", columns: Collection[int]) -> Iterator[Chunk]:
+    every, done = _rows(sheet, columns), 0
     while rows := list(islice(every, CHUNK_ROWS)):
         lines = np.arange(done, done + len(rows)) + 1
         done += len(rows)
@@ -125,10 +129,11 @@ def _text(value: object) -> str:
         if decimals == "0":
             return whole
         return f"{whole}{decimals}e-{len(decimals)}" if decimals.isdigit() else repr(value)
-    if isinstance(value, date) and value.year <= 1900:
-        # Excel keeps a time of 24:00 as the first day of its calendar.
-        is_midnight = not isinstance(value, datetime) or value.time() == time()
-        return "24:00" if is_midnight else str(value)
+    if isinstance(value, date):
+        if value.year > 1900:
+            return value.isoformat()
+        # Excel keeps a time of day as a date at the start of its calendar, and 24:00 as a day.
+        return str(value.time()) if isinstance(value, datetime) else "24:00"
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"

@@ -73,6 +73,17 @@ def test_comments_totals_and_a_repeated_header_are_skipped_and_counted(file):
     assert "Skipped 4 rows without a stamp, from line 4: 'Total 3'" in said(record)
 
 
+@pytest.mark.parametrize("footer", ["Total 2024-01-31,3", "2 rows,3", "2024-01-31 00:2"])
+def test_a_footer_is_no_reading(file, footer):
+    assert power(file.read(HEADER + rows([1, 2]) + footer)) == [1, 2]
+
+
+def test_a_row_that_is_commented_out_is_not_a_turbine(file):
+    lines = rows([1, 2, 3]).splitlines()
+    text = f"turbine,time,MW\n#1,{lines[0]}\n# #1,{lines[1]}\n#1,{lines[2]}\n"
+    assert power(file.read(text)) == [1, 3]
+
+
 def test_a_second_table_with_other_columns_is_refused(file):
     text = f"time,a_mw,b_mw\n{rows(['1,2'] * 2)}time,b_mw,a_mw\n2024-01-31 00:20,2,1\n"
     assert "line 4: a table with other columns" in file.refusal(text, column="a_mw")

@@ -69,6 +69,7 @@ def test_a_stamp_is_read_in_any_common_form(file, form):
         ("time", "1706743800000", "1706745600000"),
         ("time", "45322.97917", "45323"),
         ("date,time", "45322,23:30", "45323,00:00"),
+        ("t", "2024-01-31 오후 11:30:00", "2024-02-01 오전 12:00:00"),
         ("period end", "2024-02-01 00:00", "2024-02-01 00:30"),
         ("time (UTC+1)", "2024-02-01 00:30", "2024-02-01 01:00"),
     ],
@@ -81,6 +82,12 @@ def test_half_past_eleven_on_31_january_however_it_is_written(file, names, first
 def test_end_stamps_move_back_by_one_step(file):
     record = file.read(HEADER + rows([1, 2]), stamps="end", timezone="+10:00")
     assert outline(record) == ("2024-01-30 13:50", 10, [1, 2])
+
+
+@pytest.mark.parametrize("stamps", [None, "start", "end"])
+def test_of_a_start_and_an_end_column_the_one_that_fits_the_option_is_read(file, stamps):
+    text = stamped("2024-01-31,00:00,00:15", "2024-01-31,00:15,00:30", header="Date,From,To,MW\n")
+    assert outline(file.read(text, stamps=stamps))[0] == "2024-01-31 00:00"
 
 
 def test_a_title_can_say_that_stamps_end_their_steps(file):
