@@ -11,6 +11,7 @@ from environment import ROOT, become, prepare
 # Each tool that the tests drive, with its Debian package and its Homebrew formula.
 TOOLS = {
     "mosquitto": ("mosquitto", "mosquitto"),
+    "mosquitto_pub": ("mosquitto-clients", "mosquitto"),
     "openssl": ("openssl", "openssl"),
     "mbpoll": ("mbpoll", "mbpoll"),
     "prometheus": ("prometheus", "prometheus"),
