@@ -11,6 +11,7 @@ DAY_S = 86_400.0
 
 SYNTHETIC_STEP_S = 60.0
 SYNTHETIC_DAYS = 45
+SYNTHETIC_MEMORY_HOURS = 40.0  # power then moves as much in an hour as that of measured farms
 # A farm spreads over kilometres, so its gusts are weaker and slower than those at one mast.
 GUST_SHARE = 0.02
 GUST_SECONDS = 40.0
@@ -96,7 +97,8 @@ class SyntheticWind(Wind):
     def __init__(self, rated_mw: float, seed: int = 0) -> None:
         random = np.random.default_rng(seed)
         rows = round(SYNTHETIC_DAYS * DAY_S / SYNTHETIC_STEP_S)
-        power_mw = power_curve(weibull_speeds(random, rows, SYNTHETIC_STEP_S), rated_mw)
+        speeds = weibull_speeds(random, rows, SYNTHETIC_STEP_S, memory_hours=SYNTHETIC_MEMORY_HOURS)
+        power_mw = power_curve(speeds, rated_mw)
         # A run that starts in a calm or at rated output would show nothing for hours.
         first = int(np.argmin(np.abs(power_mw - rated_mw / 2)))
         super().__init__(Series(0.0, SYNTHETIC_STEP_S, np.roll(power_mw, -first)))

@@ -29,13 +29,13 @@ def demo(
 
     from drivers.sim.scada import CannotServeError
     from windkeel.demo.run import run_demo
-    from windkeel.demo.site import demo_site
+    from windkeel.demo.site import demo_overrides, demo_site
 
     for flag, value in (("--speed", speed), ("--hours", hours)):
         if not 0 < value < math.inf:
             raise InputError(f"{flag} {value:g}: give a number above 0")
     with tempfile.TemporaryDirectory(prefix="windkeel-demo-") as state_dir:
-        site = demo_site(overrides or (), Path(state_dir))
+        site = demo_site(demo_overrides(overrides or (), Path(state_dir)))
         try:
             asyncio.run(run_demo(site, wind_from(wind, file_options, site), speed, hours))
         except CannotServeError as error:

@@ -18,19 +18,23 @@ WIRING = ("links.", "points.", "devices.")
 Table = dict[str, str | int | float]
 
 
-def demo_site(overrides: Sequence[str], state_dir: Path) -> Site:
-    """The user's overrides come last, so they can change the wiring too."""
+def demo_site(overrides: Sequence[str]) -> Site:
+    site = load_site(PATH, overrides)
+    check_wiring(site, PATH)
+    return site
+
+
+def demo_overrides(overrides: Sequence[str], state_dir: Path) -> list[str]:
+    """The wiring, and then the user's own overrides, so that those can change it too."""
     plant = load_site(PATH, [each for each in overrides if not each.startswith(WIRING)])
     *link_ports, http_port = _free_ports(4)
-    wiring = [
+    return [
         f"control.state_dir={json.dumps(str(state_dir), ensure_ascii=False)}",
         f"http.listen={HOST}:{http_port}",
         *_as_overrides("links", links_at(*link_ports)),
         *_as_overrides("points", points_of(plant)),
+        *overrides,
     ]
-    site = load_site(PATH, [*wiring, *overrides])
-    check_wiring(site, PATH)
-    return site
 
 
 def links_at(scada_port: int, storage_port: int, broker_port: int) -> dict[str, Table]:

@@ -1,0 +1,50 @@
+from pathlib import Path
+
+import pytest
+
+import config
+from config.errors import InputError
+from drivers.sim.faults import Kind
+from drivers.sim.script import load_faults
+from tests.support.bench import wired_site
+from tests.support.tools import ROOT
+
+
+def test_the_example_drill_suits_an_ordinary_site(tmp_path):
+    drill = Path(config.__file__).parent / "examples" / "drill.toml"
+    faults = load_faults(drill, wired_site(tmp_path))
+    assert (faults[0].kind, faults[0].at_seconds, faults[0].end_s) == (Kind.GUST, 30, 60)
+
+
+def test_the_manual_lists_every_kind_of_fault():
+    page = (ROOT / "docs" / "simulator.md").read_text()
+    assert [kind for kind in Kind if f"`{kind}`" not in page] == []
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ('kind = "frozzen"', 'fault[0].kind: no such kind; did you mean "frozen"?'),
+        ('kind = "frozen"', 'fault[0]: "frozen" needs the name of a point'),
+        ('kind = "frozen"\npoint = "wind.powr"', "did you mean wind.power?"),
+        ('kind = "frozen"\npoint = "bess.setpoint"', "cannot apply to the point 'bess.setpoint'"),
+        ('kind = "down"\nlink = "scada"\nvalue = 3', '"down" takes no value'),
+        ('kind = "down"\nlink = "scada"\nbattery = "vrb"', '"down" takes no battery'),
+        ('kind = "down"\nlink = "scada"\nat_second = 3', "did you mean at_seconds?"),
+        ('kind = "down"\nlink = "scada"\nat_seconds = -3', "fault[0].at_seconds"),
+        ('kind = "late-reply"\nlink = "broker"\nvalue = 2', "use one of scada, storage"),
+        ('kind = "scale-factor"\nlink = "scada"\nvalue = 1', "applies to no link of this site"),
+        ('kind = "derate"\nbattery = "vrb"\nvalue = 50', "make it 0 to 1"),
+        ('kind = "gust"', '"gust" needs a value: the MW added'),
+        ('kind = "trip"\nbattery = "flywheel"', "use one of bess, vrb"),
+        ('kind = "soc-jump"\nbattery = "vrb"\nvalue = 0.1\nfor_seconds = 5', "happens once"),
+        ("kind = ", "not valid TOML"),
+    ],
+)
+def test_a_bad_script_is_refused_with_the_file_the_place_and_the_mend(tmp_path, keys, message):
+    path = tmp_path / "faults.toml"
+    path.write_text(f"[[fault]]\n{keys}\n")
+    with pytest.raises(InputError) as error:
+        load_faults(path, wired_site(tmp_path))
+    assert str(error.value).startswith(f"{path}: ")
+    assert message in str(error.value)
