@@ -1,5 +1,6 @@
 """What is counted after each tick: delivery, wear, compliance and the recent past."""
 
+import math
 from collections import deque
 from dataclasses import replace
 
@@ -30,6 +31,7 @@ class Accounts:
         self.deviation_mwh = self.curtailed_mwh = 0.0
         self.limit_seconds = dict.fromkeys(Limit, 0.0)
         self.samples: deque[Sample] = deque(maxlen=SAMPLES)
+        self._sampled_s = -math.inf
 
     def add(self, tick: Tick, delivery: Delivery | None) -> None:
         seconds, setpoints = tick.snapshot.seconds, tick.setpoints
@@ -63,14 +65,12 @@ class Accounts:
                 self.wear[name].add(battery, power_mw, soc, tick.snapshot.seconds / 3600)
 
     def _sample(self, tick: Tick) -> None:
-        time, samples = instant(tick.snapshot.time_s), self.samples
-        while samples and samples[-1].time > time:  # the clock has stepped back
-            samples.pop()
-        if (
-            samples
-            and (time - samples[-1].time).total_seconds() < SAMPLE_S - tick.snapshot.seconds / 2
-        ):
+        now_s, samples = tick.snapshot.time_s, self.samples
+        if 0 <= now_s - self._sampled_s < SAMPLE_S - tick.snapshot.seconds / 2:
             return
+        self._sampled_s, time = now_s, instant(now_s)
+        while samples and samples[-1].time >= time:  # the clock has stepped back
+            samples.pop()
         values, farm = tick.sensed.values, tick.setpoints.farm
         strings = [
             values[point]

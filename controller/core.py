@@ -1,19 +1,17 @@
 """All that the daemon knows, and what one tick does with it. The loop around it is `Daemon`."""
 
-import contextlib
 import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-import structlog
-
 from config.site import Site
 from controller.accounts import Accounts
 from controller.alarms import Alarm, Alarms, Code, Severity
-from controller.commands import Command, GridCommand, InService, RefusedError, parse_command
+from controller.commands import Command, InService, RefusedError
+from controller.desk import Desk
+from controller.journal import Journal
 from controller.law import BatteryReading, Law, Snapshot
 from controller.law.farm import read_farm
-from controller.law.inputs import is_named
 from controller.operating import operating_state
 from controller.orders import OrderBook
 from controller.outlook import Outlook
@@ -24,7 +22,7 @@ from controller.sensing import Sensed, Sensing
 from controller.status import OperatingState, PeriodStatus, ScheduleStatus
 from controller.store.file import state_path
 from controller.store.keeper import Keeper
-from controller.store.records import Checkpoint, Delivery, Event, EventKind
+from controller.store.records import Checkpoint, Delivery, EventKind
 from controller.tick import Tick
 from controller.wall_time import WallTime
 from planner.battery import batteries_of
@@ -34,8 +32,6 @@ from planner.strategies import has_schedule
 LEARNED_INTERVAL_S = 3600.0
 # The first plan may hold up its tick this long, so that control starts with a level.
 FIRST_PLAN_S = 0.5
-
-log = structlog.get_logger()
 
 
 class Core:
@@ -47,9 +43,11 @@ class Core:
         self.wall = WallTime(clock, saved.saved_s)
         self.orders = OrderBook(site, saved.orders)
         self.orders.shift(self.wall.follow())
+        self.journal = Journal(self.keeper, self.wall, clock)
+        self._desk = Desk(self.orders, self.journal, self.wall, self._orders_changed)
         self.outlook = Outlook(site)
         self.accounts = Accounts(site, self.law, saved.wear)
-        self.alarms = Alarms(self._report_alarm)
+        self.alarms = Alarms(self.journal.alarm)
         parts = site, clock, self.law, self.outlook.forecaster
         self.scheduling = (
             Scheduling(*parts, self.keeper, self.orders, self._publish)
@@ -74,7 +72,7 @@ class Core:
         sensed = self._sensing.sense(
             monotonic_s, self.readings, self.field.points, self.orders.at(now_s)
         )
-        self._follow_orders(sensed, now_s)
+        self._desk.follow(sensed.values, now_s)
         snapshot = self._snapshot(sensed, now_s)
         has_waited = monotonic_s - self.started_s >= self.site.control.stale_after_seconds
         is_starting = self.state is OperatingState.STARTING and not (
@@ -109,42 +107,34 @@ class Core:
         return values
 
     def safe_outputs(self) -> dict[str, float]:
-        """What the law writes when it has no readings, which is all that it has from now on."""
-        now_s, nothing = self.wall.now_s(), (None,) * len(self._batteries)
-        blind = Snapshot(now_s, 1.0, None, nothing, orders=self.orders.at(now_s))
-        _, setpoints = self.law.step(self._law_state, blind, None)
-        return self.outputs(setpoints.power_mw, setpoints.wind_limit_mw)
+        """What to leave behind. It does not go through the law, which may be what crashed."""
+        limit_mw = self.law.export_limit_mw(self.orders.at(self.wall.now_s()))
+        if self.site.ramps:  # lifting the farm's limit blind could breach one
+            limit_mw = min(limit_mw, self._law_state.wind_limit_mw)
+        return self.outputs((0.0,) * len(self._batteries), limit_mw)
 
     def obey(self, command: Command, source: str) -> str:
-        """Carry out the command and log it, or log why not and raise RefusedError."""
-        try:
-            done = self.orders.obey(command, source, self.wall.now_s())
-        except RefusedError as error:
-            self.note(EventKind.REFUSED, f"{command.command} from {source}: {error}")
-            raise
+        done = self._desk.obey(command, source)
         if isinstance(command, InService):
-            for name in self.site.battery_names:
-                if is_named(name, command.battery):
-                    self._sensing.trust_soc(name)
-        self.note(EventKind.COMMAND, f"{done}, from {source}")
-        self._orders_changed()
+            self._sensing.trust_soc(command.battery)
         return done
 
     def receive(self, message: Message) -> None:
-        if message.channel is Channel.FORECAST:
-            self._receive_forecast(message)
+        if message.channel is Channel.ORDER:
+            self._desk.receive(message)
+            self.keeper.save_if_due()
+            return
+        try:
+            self.outlook.receive(message.payload, self.wall.now_s())
+        except RefusedError as error:
+            self.journal.refused(f"forecast: {error}")
         else:
-            self._receive_order(message)
+            self.planning.reconsider()
 
     def periods(self) -> list[PeriodStatus]:
         if self.scheduling is None or not self.wall.is_known:
             return []
         return self.scheduling.periods(self.wall.now_s())
-
-    def note(self, kind: EventKind, text: str) -> None:
-        self.keeper.add_event(Event(self.wall.now_s(), kind, text))
-        is_bad = kind in (EventKind.ALARM, EventKind.REFUSED)
-        (log.warning if is_bad else log.info)(text, kind=kind.value)
 
     def keep_learned(self) -> None:
         self._learned_s = self.clock.monotonic()
@@ -155,24 +145,16 @@ class Core:
             if self.keeper.found.learned:
                 self.outlook.forecaster.restore(self.keeper.found.learned)
         except ValueError as error:
-            self.note(EventKind.DAEMON, f"the forecaster starts afresh: {error}")
+            self.journal.note(EventKind.DAEMON, f"the forecaster starts afresh: {error}")
 
     def _follow_clock(self) -> None:
         if step_s := self.wall.follow():
             self.orders.shift(step_s)
             self._orders_changed()
 
-    def _follow_orders(self, sensed: Sensed, now_s: float) -> None:
-        news = [f"{text}, from point" for text in self.orders.follow_points(sensed.values, now_s)]
-        news += [f"expired: {order}" for order in self.orders.expire(now_s)]
-        for text in news:
-            self.note(EventKind.ORDER, text)
-            self._orders_changed()
-
     def _orders_changed(self) -> None:
         self.keeper.save_soon()
-        if self.scheduling:
-            self.scheduling.redraft()
+        self.planning.reconsider()
 
     def _snapshot(self, sensed: Sensed, now_s: float) -> Snapshot:
         meter_mw = sensed.values.get("meter.power")
@@ -239,10 +221,7 @@ class Core:
         self.alarms.update(now_s, alarms)
         before, (self.state, self.reason) = self.state, operating_state(tick, alarms)
         if self.state is not before:
-            self.note(EventKind.STATE, f"{self.state}: {self.reason}")
-
-    def _report_alarm(self, alarm: Alarm, is_raised: bool) -> None:
-        self.note(EventKind.ALARM if is_raised else EventKind.CLEARED, alarm.message)
+            self.journal.note(EventKind.STATE, f"{self.state}: {self.reason}")
 
     def _delivery(self, now_s: float) -> Delivery | None:
         if not self.wall.is_known:
@@ -275,25 +254,3 @@ class Core:
     def _checkpoint(self) -> Checkpoint:
         wear = {name: replace(each) for name, each in self.accounts.wear.items()}
         return Checkpoint(saved_s=self.wall.now_s(), orders=self.orders.orders, wear=wear)
-
-    def _receive_forecast(self, message: Message) -> None:
-        try:
-            self.outlook.receive(message.payload, self.wall.now_s())
-        except RefusedError as error:
-            self.note(EventKind.REFUSED, f"forecast: {error}")
-        else:
-            if self.scheduling:
-                self.scheduling.redraft()
-
-    def _receive_order(self, message: Message) -> None:
-        try:
-            if message.retained:
-                raise RefusedError("it is retained, so it may be old")
-            command = parse_command(message.payload)
-            if not isinstance(command, GridCommand):
-                raise RefusedError(f"{command.command} is no grid order")
-        except RefusedError as error:
-            self.note(EventKind.REFUSED, f"order from mqtt: {error}")
-            return
-        with contextlib.suppress(RefusedError):  # it is in the log, and nobody waits for an answer
-            self.obey(command, "mqtt")

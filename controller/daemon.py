@@ -43,7 +43,9 @@ class Daemon:
         However it ends, the last set-points are zero.
         """
         core = self._core
-        core.note(EventKind.DAEMON, f"started {version()}" + (" in shadow mode" * core.shadow))
+        core.journal.note(
+            EventKind.DAEMON, f"started {version()}" + (" in shadow mode" * core.shadow)
+        )
         links = asyncio.create_task(core.field.run(core.receive), name="the links")
         loop = asyncio.create_task(self._loop(after_tick), name="the control loop")
         stopping = asyncio.create_task(self._stopping.wait())
@@ -78,7 +80,7 @@ class Daemon:
 
     def refused(self, text: str) -> None:
         """Log a command that never got as far as `command`."""
-        self._core.note(EventKind.REFUSED, text)
+        self._core.journal.refused(text)
 
     def status(self) -> Status:
         return describe(self._core, self.pace)
@@ -122,12 +124,12 @@ class Daemon:
                 return
             await asyncio.sleep(ZERO_PAUSE_S)
         for point, failure in failures.items():
-            core.note(EventKind.ALARM, f"{point}: the last write failed: {failure}")
+            core.journal.note(EventKind.ALARM, f"{point}: the last write failed: {failure}")
 
     async def _save_and_close(self, ending: str) -> None:
         core = self._core
         try:
-            core.note(EventKind.DAEMON, ending)
+            core.journal.note(EventKind.DAEMON, ending)
             core.keep_learned()
             await core.keeper.save()
         finally:

@@ -3,6 +3,8 @@
 from bisect import bisect_right, insort
 from collections import deque
 from collections.abc import Iterable, Iterator
+from itertools import takewhile
+from statistics import fmean
 
 from controller.store.database import RECENT_PERIODS
 from controller.store.records import FirmPeriod
@@ -41,10 +43,12 @@ class FirmPeriods:
             yield start_s, until_s
             start_s = until_s
 
-    def fix(self, period: Period, period_s: float) -> list[FirmPeriod]:
-        """Make firm whatever part of this period is not yet, and give that."""
+    def fix(self, period: Period, period_s: float, now_s: float) -> list[FirmPeriod]:
+        """Make firm whatever part of this period is not yet and is not over, and give that."""
         new = []
         for start_s, end_s in list(self.gaps(period.start_s, period.start_s + period_s)):
+            if end_s <= now_s:
+                continue
             bess_mw = period.bess_mw if end_s - start_s == period_s else ()
             new.append(FirmPeriod(start_s, end_s, period.power_mw, bess_mw))
             insort(self._by_time, new[-1])
@@ -56,20 +60,18 @@ class FirmPeriods:
     def as_schedule(self, now_s: float, period_s: float) -> Schedule:
         """The unbroken run from the period before this one, in periods of the given length."""
         start_s = now_s // period_s * period_s
-        if self.covered_until_s(start_s - period_s) >= start_s:
+        end_s = self.covered_until_s(now_s) // period_s * period_s
+        if self.at(start_s - 1):
             start_s -= period_s
-        count = int((self.covered_until_s(start_s) - start_s) // period_s)
+        count = round((end_s - start_s) / period_s)
         return Schedule(
             period_s, tuple(self._mean(start_s + n * period_s, period_s) for n in range(count))
         )
 
     def _mean(self, start_s: float, period_s: float) -> Period:
-        end_s, level_mw = start_s + period_s, 0.0
-        for period in self.since(start_s):
-            if (period.start_s, period.end_s) == (start_s, end_s):
-                return Period(start_s, period.power_mw, True, period.bess_mw)
-            if period.start_s >= end_s:
-                break
-            share = (min(period.end_s, end_s) - max(period.start_s, start_s)) / period_s
-            level_mw += period.power_mw * share
-        return Period(start_s, level_mw, True)
+        end_s = start_s + period_s
+        parts = list(takewhile(lambda period: period.start_s < end_s, self.since(start_s)))
+        if (parts[0].start_s, parts[0].end_s) == (start_s, end_s):
+            return Period(start_s, parts[0].power_mw, True, parts[0].bess_mw)
+        seconds = [min(part.end_s, end_s) - max(part.start_s, start_s) for part in parts]
+        return Period(start_s, fmean([part.power_mw for part in parts], seconds), True)

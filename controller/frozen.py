@@ -8,12 +8,12 @@ from planner.battery import batteries_of
 # Shares of rated output.
 CALM, RATED = 0.02, 0.95
 AT_LIMIT = 0.01
-DISAGREEMENT = 0.03
+AGREEMENT, DISAGREEMENT = 0.01, 0.03
 
 # A reading is suspect once it has stood still this many times longer than it usually does.
 UNUSUAL = 30
 FIRST_USUAL_S = 20.0
-LEARNING_RATE = 0.05
+LEARNING_RATE = 0.1
 # The change of SOC that a battery's power must account for, before a still SOC is frozen.
 SOC_UNSEEN = 0.05
 
@@ -87,9 +87,10 @@ class FrozenReadings:
         if self._disagreed_s >= after_s:
             wind.is_frozen |= wind.still_s >= after_s and meter_moves
             meter.is_frozen |= not meter_moves and not wind.is_frozen
-        # With no witness, only a wind that is neither calm, rated nor curtailed is sure to move.
+        # Otherwise only a wind that is neither calm, rated nor curtailed is sure to move.
         most_mw = min(RATED * rated_mw, limit_mw - AT_LIMIT * rated_mw)
-        if CALM * rated_mw < wind_mw < most_mw and not meter_moves:
+        is_vouched_for = meter_moves and gap_mw < AGREEMENT * rated_mw
+        if CALM * rated_mw < wind_mw < most_mw and not is_vouched_for:
             wind.is_frozen |= wind.still_s >= after_s and wind.is_unusually_still()
             moves_or_froze = wind.still_s < after_s or wind.is_frozen
             meter.is_frozen |= moves_or_froze and meter.is_unusually_still()

@@ -36,7 +36,9 @@ class Obedience:
         if failure is None:
             self._refusals = 0
             self._written.append((now_s, setpoint_mw))
-            if self.problem and not self._is_ignoring and now_s >= self._retry_s:
+            # A battery may take zeros and refuse all else, which shows only once it is tried.
+            is_tried = now_s >= self._retry_s + REFUSALS * self._control.tick_seconds
+            if is_tried and not self._is_ignoring:
                 self.problem = ""
             if now_s >= self._retry_s + PROBATION_S:
                 self._trust()

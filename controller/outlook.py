@@ -18,6 +18,8 @@ from planner.series import Series
 LARGEST_FORECAST_BYTES = 128 * 1024
 MOST_VALUES = 4096
 CLOCK_SKEW_S = 300.0
+# A farm whose limit is lifted takes a while to catch up with the wind.
+RECOVERY_S = 60.0
 # Shares of rated output. Beyond the first two, the unit must be kW or per cent.
 LEAST, MOST = -0.05, 1.2
 STRONG_WIND = 0.25
@@ -40,6 +42,7 @@ class Outlook:
         self.refusals = 0
         self._end_s = -math.inf
         self._refusal = ""
+        self._recovering_s = 0.0
         self._wind_mw: float | None = None
 
     @property
@@ -48,7 +51,8 @@ class Outlook:
 
     def observe(self, time_s: float, seconds: float, farm: Farm) -> None:
         self._wind_mw = farm.available_mw
-        if farm.held_back:
+        self._recovering_s = RECOVERY_S if farm.held_back else self._recovering_s - seconds
+        if self._recovering_s > 0:
             self.forecaster.observe_curtailed(time_s, seconds, farm.output_mw)
         else:
             self.forecaster.observe(time_s, seconds, farm.available_mw)

@@ -45,6 +45,7 @@ class Planning(ABC):
         self.relaxations: Counter[str] = Counter()
         self.duration_s: float | None = None  # of the last solve
         self._problem = ""
+        self._is_outdated = True
         self._solving: asyncio.Future[Any] | None = None
 
     @abstractmethod
@@ -53,6 +54,10 @@ class Planning(ABC):
     @abstractmethod
     def plan_if_due(self, ahead: Ahead) -> None:
         """Start the errand, which must be idle, if the next ticks need a new aim."""
+
+    def reconsider(self) -> None:
+        """An order or a forecast has come, which should show before the next plan is due."""
+        self._is_outdated = True
 
     def alarms(self) -> list[Alarm]:
         if not self._problem:
@@ -110,9 +115,9 @@ class Smoothing(Planning):
         if farm is None:
             self._target, self._due_s = None, -math.inf
             return
-        if state.elapsed_s + snapshot.seconds / 2 < self._due_s:
+        if state.elapsed_s + snapshot.seconds / 2 < self._due_s and not self._is_outdated:
             return
-        self._due_s = state.elapsed_s + self._smoother.step_s
+        self._due_s, self._is_outdated = state.elapsed_s + self._smoother.step_s, False
         moment = Moment(
             time_s=snapshot.time_s,
             seconds=max(self._smoother.step_s, snapshot.seconds),

@@ -40,7 +40,7 @@ class Scheduling(Planning):
         self._scheduler = scheduler_for(site)
         self.firm = FirmPeriods(keeper.found.firm)
         self._draft = Schedule(site.market.period_s)
-        self._drafted_s, self._is_outdated = -math.inf, True
+        self._drafted_s = -math.inf
 
     def aim(self, now_s: float) -> Schedule | None:
         """The firm level, or the open one while the plan that makes it firm is under way."""
@@ -48,10 +48,6 @@ class Scheduling(Planning):
             period = Period(firm.start_s, firm.power_mw, True, firm.bess_mw)
             return Schedule(firm.end_s - firm.start_s, (period,))
         return self._draft if self._draft.period_at(now_s) else None
-
-    def redraft(self) -> None:
-        """Something has changed that the open periods should show before the next closure."""
-        self._is_outdated = True
 
     def plan_if_due(self, ahead: Ahead) -> None:
         market, next_s = self._site.market, ahead.snapshot.time_s
@@ -119,9 +115,8 @@ class Scheduling(Planning):
         self.relaxations.update(relaxations)
         planned = schedule.since(situation.open_starts_s[0])
         self._draft = Schedule(schedule.period_s, tuple(each for each in planned if not each.firm))
-        fixed = [
-            part for each in planned if each.firm for part in self.firm.fix(each, schedule.period_s)
-        ]
+        closed = [each for each in planned if each.firm]
+        fixed = [part for each in closed for part in self.firm.fix(each, schedule.period_s, now_s)]
         if fixed:
             self._keeper.add_firm(fixed)
             await self._keeper.save()

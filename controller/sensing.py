@@ -8,6 +8,7 @@ from config.site import Site
 from controller.alarms import Alarm, Code, Severity
 from controller.frozen import FrozenReadings
 from controller.law import BatteryReading, Orders, Setpoints
+from controller.law.inputs import is_named
 from controller.obedience import Obedience
 from controller.orders import GRID_POINTS
 from controller.ports import Reading
@@ -87,7 +88,9 @@ class Sensing:
         self._limit_failure = failures.get("wind.limit")
 
     def trust_soc(self, battery: str) -> None:
-        self._frozen.forget(battery)
+        for name in self._names:
+            if is_named(name, battery):
+                self._frozen.forget(name)
 
     def _sort(
         self, now_s: float, readings: Mapping[str, Reading], points: Set[str]

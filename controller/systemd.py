@@ -9,7 +9,10 @@ log = structlog.get_logger()
 
 
 class Notifier:
-    def __init__(self) -> None:
+    def __init__(self, tick_s: float) -> None:
+        watchdog_s = int(os.environ.get("WATCHDOG_USEC", "0")) / 1e6
+        if 0 < watchdog_s < 2 * tick_s:
+            log.warning("WatchdogSec should be at least twice control.tick_seconds")
         address = os.environ.get("NOTIFY_SOCKET", "")
         self._address = "\0" + address[1:] if address.startswith("@") else address
         self._is_ready = self._has_failed = False

@@ -3,7 +3,7 @@
 import json
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import astuple
 from pathlib import Path
 
@@ -43,6 +43,20 @@ _FIRM = TypeAdapter(list[FirmPeriod], config={"allow_inf_nan": False})
 _EVENTS = TypeAdapter(list[Event])
 
 
+def journal_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}-journal")
+
+
+def create(path: Path) -> None:
+    """The file appears whole or not at all, so an empty one always means damage."""
+    draft = path.with_name(f"{path.name}.new")
+    for leftover in (draft, journal_of(draft), journal_of(path)):
+        leftover.unlink(missing_ok=True)
+    with closing(sqlite3.connect(draft, isolation_level=None)) as connection:
+        _migrate(connection, 0)
+    draft.rename(path)
+
+
 def connect(path: Path) -> sqlite3.Connection:
     """Open the file for the daemon, check it, and bring it to today's format."""
     connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
@@ -56,8 +70,7 @@ def connect(path: Path) -> sqlite3.Connection:
         (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
         if verdict != "ok":
             raise ValueError(verdict)
-        for number, script in enumerate(MIGRATIONS[version:], version + 1):
-            connection.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
+        _migrate(connection, version)
     except BaseException:
         connection.close()
         raise
@@ -132,6 +145,11 @@ def save(connection: sqlite3.Connection, contents: Contents) -> None:
         _prune(connection, bool(contents.events))
 
 
+def _migrate(connection: sqlite3.Connection, version: int) -> None:
+    for number, script in enumerate(MIGRATIONS[version:], version + 1):
+        connection.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
+
+
 def _prune(connection: sqlite3.Connection, has_events: bool) -> None:
     """By order of arrival, so that a wrong clock deletes nothing."""
     connection.execute(
@@ -148,6 +166,8 @@ def _prune(connection: sqlite3.Connection, has_events: bool) -> None:
 
 def _version(connection: sqlite3.Connection, path: Path) -> int:
     version: int = connection.execute("PRAGMA user_version").fetchone()[0]
+    if version < 1:
+        raise ValueError("it is empty, or no state file")
     if version > len(MIGRATIONS):
         raise InputError(
             f"{path}: its format {version} is from a newer Windkeel, and this one knows formats "

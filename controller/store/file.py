@@ -36,6 +36,7 @@ class StateFile:
         self._connection: sqlite3.Connection | None = None
         self._inode = 0
         self._is_whole = False  # whether the file holds all that was loaded or saved before
+        self._is_unread = False
 
     def load(self) -> Contents:
         try:
@@ -50,12 +51,15 @@ class StateFile:
         try:
             contents = self._open()
         except (OSError, sqlite3.Error) as error:
+            self._is_unread = self.path.exists()
             raise DiskError(str(error)) from None
         self._is_whole = True
         return contents
 
     def save(self, news: Contents, known: Contents) -> None:
         """Add the news. A file that had to be made afresh gets all that is `known` first."""
+        if self._is_unread:  # writing would replace orders and counters that were never loaded
+            raise DiskError("it could not be read at the start; mend that, then restart")
         try:
             connection = self._connected()
             if not self._is_whole:
@@ -64,6 +68,7 @@ class StateFile:
             database.save(connection, news)
         except (OSError, sqlite3.Error, InputError) as error:
             self._disconnect()  # opening it again finds any damage
+            self._is_whole = False
             raise DiskError(str(error)) from None
 
     def close(self) -> None:
@@ -111,6 +116,8 @@ class StateFile:
         return self._read()
 
     def _read(self) -> Contents:
+        if not self.path.exists():
+            database.create(self.path)
         self._connection = database.connect(self.path)
         self._inode = self.path.stat().st_ino
         return database.load(self._connection)
@@ -119,9 +126,9 @@ class StateFile:
         self._disconnect()
         names = (f"{self.path.name}.damaged-{n}" for n in itertools.count(1))
         aside = next(path for path in map(self.path.with_name, names) if not path.exists())
-        journal = Path(f"{self.path}-journal")
+        journal = database.journal_of(self.path)
         if journal.exists():
-            journal.rename(f"{aside}-journal")
+            journal.rename(database.journal_of(aside))
         self.path.rename(aside)
         self.damage, self._is_whole = f"was damaged ({why}), and is kept as {aside.name}", False
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.alarms import Alarm, Code, Severity
+from controller.allowance import Allowance
 from controller.ports import Clock
 from controller.store.database import RECENT_EVENTS, RECENT_PERIODS
 from controller.store.file import DiskError, StateFile
@@ -15,7 +16,8 @@ from controller.store.records import Checkpoint, Contents, Delivery, Event, Firm
 from controller.worker import Errand, hold_until, in_thread, is_done_within
 
 # Routine writes start out frequent, so that a daemon that keeps dying still saves its counters.
-SHORTEST_INTERVAL_S, LONGEST_INTERVAL_S = 5.0, 60.0
+SHORTEST_INTERVAL_S, LONGEST_INTERVAL_S = 5.0, 300.0
+URGENT_INTERVAL_S = 60.0
 SLOW_DISK_S = 5.0
 DAMAGE_ALARM_S = 24 * 3600.0
 
@@ -39,7 +41,7 @@ class Keeper:
         self._stored = deque(self.found.firm, maxlen=RECENT_PERIODS)
         self._learned = self.found.learned
         self._started_s = self._saved_s = clock.monotonic()
-        self._is_urgent = False
+        self._is_urgent, self._urgent = False, Allowance(clock, URGENT_INTERVAL_S)
         self._writing_since_s = math.inf
         self._damage, self._damaged_s = "", -math.inf
         self._turn = asyncio.Lock()
@@ -76,10 +78,15 @@ class Keeper:
         self._is_urgent = True
 
     def save_if_due(self) -> None:
+        if self._routine.is_busy() or self._turn.locked():
+            return
         now_s = self._clock.monotonic()
-        routine_s = 0.0 if self._is_urgent else (now_s - self._started_s) / 2
-        interval_s = min(max(routine_s, SHORTEST_INTERVAL_S), LONGEST_INTERVAL_S)
-        if not self._routine.is_busy() and now_s - self._saved_s >= interval_s:
+        interval_s = min(
+            max((now_s - self._started_s) / 2, SHORTEST_INTERVAL_S), LONGEST_INTERVAL_S
+        )
+        if self._problem:
+            interval_s = min(interval_s, URGENT_INTERVAL_S)
+        if now_s - self._saved_s >= interval_s or (self._is_urgent and self._urgent.take()):
             self._routine.start(self._write_in_turn())
 
     async def save(self) -> bool:

@@ -61,16 +61,18 @@ async def _run(site: "Site", shadow: bool) -> None:
     from controller.systemd import Notifier
     from windkeel.service import serve
 
-    notifier = Notifier()
+    notifier = Notifier(site.control.tick_seconds)
     async with serve(site, RealClock(), shadow=shadow) as daemon:
 
         def stop() -> None:
             notifier.stopping()
             daemon.stop()
 
-        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-            if signal.getsignal(number) is not signal.SIG_IGN or number != signal.SIGHUP:
-                asyncio.get_running_loop().add_signal_handler(number, stop)
+        endings = [signal.SIGTERM, signal.SIGINT]
+        if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # as it is under nohup
+            endings.append(signal.SIGHUP)
+        for number in endings:
+            asyncio.get_running_loop().add_signal_handler(number, stop)
         structlog.get_logger().info("serving", site=site.name, url=site.http.url)
         gc.freeze()  # a full collection of all that was imported would make a tick late
         await daemon.run(notifier.ticked)

@@ -1,0 +1,7 @@
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def plant_moves_a_tick_at_a_time(monkeypatch):
+    """Finer steps would take most of the time of a test that runs for hours."""
+    monkeypatch.setattr("drivers.sim.plant.LONGEST_STEP_S", 300.0)
