@@ -15,6 +15,7 @@ SYNTHETIC_MEMORY_HOURS = 40.0  # power then moves as much in an hour as that of 
 # A farm spreads over kilometres, so its gusts are weaker and slower than those at one mast.
 GUST_SHARE = 0.02
 GUST_SECONDS = 40.0
+GUST_STEP_S = 5.0
 GUST_ROWS = 20_011  # a prime, so that the gusts never repeat at the same time of day
 
 
@@ -103,11 +104,14 @@ class SyntheticWind(Wind):
         first = int(np.argmin(np.abs(power_mw - rated_mw / 2)))
         super().__init__(Series(0.0, SYNTHETIC_STEP_S, np.roll(power_mw, -first)))
         self._rated_mw = rated_mw
-        self._gusts = correlated_noise(random, GUST_ROWS, GUST_SECONDS) * GUST_SHARE
+        self._gusts = correlated_noise(random, GUST_ROWS, GUST_SECONDS / GUST_STEP_S) * GUST_SHARE
 
     def power_mw(self, elapsed_s: float) -> float:
-        before_mw = super().power_mw(elapsed_s)
-        after_mw = super().power_mw(elapsed_s + self._step_s)
-        mean_mw = before_mw + (after_mw - before_mw) * (elapsed_s / self._step_s % 1)
-        gust = float(self._gusts[int(elapsed_s) % GUST_ROWS])
+        mean_mw = _between_rows(self._power_mw, elapsed_s / SYNTHETIC_STEP_S)
+        gust = _between_rows(self._gusts, elapsed_s / GUST_STEP_S)
         return min(mean_mw * (1 + gust), self._rated_mw)
+
+
+def _between_rows(rows: Floats, position: float) -> float:
+    before, after = (float(rows[(int(position) + n) % len(rows)]) for n in (0, 1))
+    return before + (after - before) * (position % 1)

@@ -82,6 +82,7 @@ def test_rtu_sunspec_and_mqtt_points_work_together_with_no_broker_installed(tmp_
     path = write_wired_site(
         tmp_path,
         control=QUICK,
+        grid_code={"export_limit_mw": 10},
         links={"scada": {"protocol": "modbus-rtu", "device": "ttySIM", "baudrate": 115200}},
         devices={"bess": {"link": "storage", "profile": "sunspec"}},
         points=dict.fromkeys(["bess.soc", "bess.power", "bess.setpoint", "wind.forecast"])
@@ -91,15 +92,14 @@ def test_rtu_sunspec_and_mqtt_points_work_together_with_no_broker_installed(tmp_
             "vrb.setpoint": {"link": "broker", "topic": "vrb/set", "unit": "kW"},
         },
     )
-    with hardware_in_the_loop(path, 10, 16, mosquitto=False) as bench:
+    with hardware_in_the_loop(path, 16, mosquitto=False) as bench:
         bench.start("run")
-        bench.status_when(
-            lambda status: (
-                is_holding_against_the_wind(status)
-                and all(abs(battery["power_mw"]) > 0.5 for battery in status["batteries"])
-            ),
-            "both batteries to hold the level",
-        )
+
+        def both_take_the_surplus(status):
+            powers_mw = [battery["power_mw"] or 0 for battery in status["batteries"]]
+            return max(powers_mw) < -0.5 and status["power"]["export_mw"] == approx(10, abs=0.05)
+
+        bench.status_when(both_take_the_surplus, "both batteries to hold the cap")
         bench.sim.terminate()
         assert bench.sim.wait() == 0
         assert not (tmp_path / "ttySIM").is_symlink()

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from drivers.sim.plant import Plant
 
 ON_SCHEDULE = 0.01  # of rated output
-MINUTE_S = 60.0
+USUAL_RAMP_MINUTES = 10.0
 
 
 class Sample(NamedTuple):
@@ -24,13 +24,14 @@ class Tally:
 
     rated_mw: float
     limit_mw: float
+    ramp_minutes: float
     exported_mwh: float = 0.0
     deviation_mwh: float = 0.0
     scheduled_hours: float = 0.0
     on_schedule_hours: float = 0.0
     over_limit_mwh: float = 0.0
-    largest_change_mw: float = 0.0
-    _last_minute: deque[tuple[float, float]] = field(default_factory=deque)
+    largest_change_mw: float = 0.0  # within `ramp_minutes`
+    _recent: deque[tuple[float, float]] = field(default_factory=deque)
 
     def add(self, sample: Sample, export_mw: float, hours: float) -> None:
         self.exported_mwh += export_mw * hours
@@ -40,10 +41,10 @@ class Tally:
             self.deviation_mwh += missed_mw * hours
             self.scheduled_hours += hours
             self.on_schedule_hours += hours * (missed_mw <= ON_SCHEDULE * self.rated_mw)
-        self._last_minute.append((sample.elapsed_s, export_mw))
-        while self._last_minute[0][0] < sample.elapsed_s - MINUTE_S:
-            self._last_minute.popleft()
-        change_mw = abs(export_mw - self._last_minute[0][1])
+        self._recent.append((sample.elapsed_s, export_mw))
+        while self._recent[0][0] < sample.elapsed_s - self.ramp_minutes * 60:
+            self._recent.popleft()
+        change_mw = max(abs(export_mw - earlier_mw) for _, earlier_mw in self._recent)
         self.largest_change_mw = max(self.largest_change_mw, change_mw)
 
 
@@ -54,9 +55,10 @@ class Record:
         site = plant.site
         limit_mw = site.grid_code.export_limit_mw
         limit_mw = math.inf if limit_mw is None else limit_mw
+        minutes = min((ramp.window_minutes for ramp in site.ramps), default=USUAL_RAMP_MINUTES)
         self.plant, self.window_s = plant, window_s
-        self.with_storage = Tally(site.rated_mw, limit_mw)
-        self.no_storage = Tally(site.rated_mw, limit_mw)
+        self.with_storage = Tally(site.rated_mw, limit_mw, minutes)
+        self.no_storage = Tally(site.rated_mw, limit_mw, minutes)
         self.curtailed_mwh = 0.0
         self.samples: deque[Sample] = deque()
 

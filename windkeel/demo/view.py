@@ -59,7 +59,7 @@ def print_summary(record: Record) -> None:
         table.add_row("Time on schedule", *(f"{t.on_schedule_hours / hours:.0%}" for t in tallies))
     if site.ramps or not hours:
         changes = (f"{t.largest_change_mw:.2f} MW" for t in tallies)
-        table.add_row("Largest change in a minute", *changes)
+        table.add_row(f"Largest change in {tallies[0].ramp_minutes:g} min", *changes)
     if site.grid_code.export_limit_mw is not None:
         table.add_row("Over the export cap", *(f"{t.over_limit_mwh:.2f} MWh" for t in tallies))
     if site.farm.curtailable:

@@ -168,9 +168,8 @@ async def test_a_file_in_the_place_of_a_serial_port_is_refused_and_kept(tmp_path
 async def next_message(link, topic):
     async with aiomqtt.Client(link.host, link.port) as client:
         await client.subscribe(topic)
-        async for message in client.messages:
-            if message.topic.matches(topic):
-                return json.loads(message.payload)
+        wanted = (message async for message in client.messages if message.topic.matches(topic))
+        return json.loads((await anext(wanted)).payload)
 
 
 async def test_points_that_share_a_topic_come_in_one_document(tmp_path):

@@ -35,7 +35,7 @@ def test_synthetic_wind_is_seeded_and_gusts_within_the_rating():
     assert first == again != other
     assert 0 <= min(first) < max(first) <= 36
     # Without gusts, the power would turn at most once in each of the 60 minutes.
-    assert np.count_nonzero(np.diff(np.sign(np.diff(first)))) > 600
+    assert np.count_nonzero(np.diff(np.sign(np.diff(first)))) > 200
 
 
 def test_a_record_holds_each_row_passes_over_gaps_and_starts_again():
