@@ -63,7 +63,7 @@ class Cells:
             most_in=battery.max_charge_mw * battery.charge_efficiency,
             most_out=battery.max_discharge_mw / battery.discharge_efficiency,
             kept=float(kept),
-            slack=float(-offset),
+            slack=max(float(-offset), 0.0),
         )
 
     def energy_at(self, soc: float) -> float:
