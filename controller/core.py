@@ -10,7 +10,7 @@ from controller.alarms import Alarm, Alarms, Code, Severity
 from controller.commands import Command, InService, RefusedError
 from controller.desk import Desk
 from controller.journal import Journal
-from controller.law import BatteryReading, Law, Snapshot
+from controller.law import BatteryReading, Law, Setpoints, Snapshot
 from controller.law.farm import read_farm
 from controller.operating import operating_state
 from controller.orders import OrderBook
@@ -55,7 +55,7 @@ class Core:
             else None
         )
         self.planning: Planning = self.scheduling or Smoothing(*parts)
-        self.state, self.reason = OperatingState.STARTING, "waiting for the first readings"
+        self.state, self.reason = OperatingState.STARTING, "waiting for the devices"
         self.last: Tick | None = None
         self.readings: Mapping[str, Reading] = {}
         self.started_s = self._learned_s = clock.monotonic()
@@ -74,32 +74,30 @@ class Core:
         )
         self._desk.follow(sensed.values, now_s)
         snapshot = self._snapshot(sensed, now_s)
-        has_waited = monotonic_s - self.started_s >= self.site.control.stale_after_seconds
-        is_starting = self.state is OperatingState.STARTING and not (
-            sensed.is_complete or has_waited
+        # Links get as long to come up as a reading has before it is stale.
+        is_early = self.state is OperatingState.STARTING and (
+            monotonic_s - self.started_s < self.site.control.stale_after_seconds
         )
-        if not is_starting and not self.outlook.has_observed:
+        has_inputs = sensed.is_complete or not is_early
+        if has_inputs and not self.outlook.has_observed:
             await self._plan_first(snapshot, sensed)
 
         aim = self.planning.aim(now_s) if self._can_plan() else None
         state, setpoints = self.law.step(self._law_state, snapshot, aim)
-        if self.shadow:
-            state = state._replace(wind_limit_mw=math.inf)  # the farm never hears of it
-        else:
-            failures = await self.field.write(
-                self.outputs(setpoints.power_mw, setpoints.wind_limit_mw)
-            )
-            self._sensing.wrote(self.clock.monotonic(), setpoints, failures)
+        # In shadow mode, the farm never hears of its limit.
+        self._law_state = state._replace(wind_limit_mw=math.inf) if self.shadow else state
+        is_connecting = not self.shadow and await self._write(setpoints, is_early)
 
         level_mw = aim.level_at(now_s) if isinstance(aim, Schedule) else None
-        self._law_state, self.last = state, Tick(sensed, snapshot, setpoints, state, level_mw)
+        self.last = Tick(sensed, snapshot, setpoints, state, level_mw)
         self.accounts.add(self.last, self._delivery(now_s))
-        if not is_starting:
+        if has_inputs:
             self._look_ahead(self.last)
+        if has_inputs and not is_connecting:
             self._assess(self.last)
         self._keep(now_s)
 
-    def outputs(self, power_mw: tuple[float, ...], wind_limit_mw: float) -> dict[str, float]:
+    def _outputs(self, power_mw: tuple[float, ...], wind_limit_mw: float) -> dict[str, float]:
         points = (f"{name}.setpoint" for name in self.site.battery_names)
         values = dict(zip(points, power_mw, strict=True))
         if self.site.farm.curtailable:
@@ -111,7 +109,7 @@ class Core:
         limit_mw = self.law.export_limit_mw(self.orders.at(self.wall.now_s()))
         if self.site.ramps:  # lifting the farm's limit blind could breach one
             limit_mw = min(limit_mw, self._law_state.wind_limit_mw)
-        return self.outputs((0.0,) * len(self._batteries), limit_mw)
+        return self._outputs((0.0,) * len(self._batteries), limit_mw)
 
     def obey(self, command: Command, source: str) -> str:
         done = self._desk.obey(command, source)
@@ -170,6 +168,16 @@ class Core:
             available_mw=sensed.values.get("wind.available"),
             orders=self.orders.at(now_s),
         )
+
+    async def _write(self, setpoints: Setpoints, is_early: bool) -> bool:
+        """True if a write failed so soon after the start that its link may still be connecting."""
+        failures = await self.field.write(
+            self._outputs(setpoints.power_mw, setpoints.wind_limit_mw)
+        )
+        if failures and is_early:
+            return True
+        self._sensing.wrote(self.clock.monotonic(), setpoints, failures)
+        return False
 
     def _can_plan(self) -> bool:
         return self.wall.is_known or self.scheduling is None

@@ -1,9 +1,10 @@
 """Readings that stand still where they should move."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
+from config.service import Control
 from config.site import Site
-from planner.battery import batteries_of
+from planner.battery import Battery
 
 # Shares of rated output.
 CALM, RATED = 0.02, 0.95
@@ -16,6 +17,8 @@ FIRST_USUAL_S = 20.0
 LEARNING_RATE = 0.1
 # The change of SOC that a battery's power must account for, before a still SOC is frozen.
 SOC_UNSEEN = 0.05
+# Under this share of its rating, the power of a battery at rest is its sensor's offset.
+AT_REST = 0.02
 
 
 class Motion:
@@ -40,35 +43,22 @@ class Motion:
         return self.still_s > UNUSUAL * self._usual_s
 
 
-class FrozenReadings:
-    """A point that is found frozen stays so until its value changes."""
+class FrozenFarm:
+    """Watches the wind reading and the meter. One that is found frozen stays so until it moves."""
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._batteries = batteries_of(site)
         self._wind, self._meter = Motion(), Motion()
-        self._socs = {name: Motion() for name in site.battery_names}
-        self._unseen_soc = dict.fromkeys(site.battery_names, 0.0)
         self._disagreed_s = 0.0
 
-    def find(
-        self, values: Mapping[str, float], battery_mw: Sequence[float], wind_limit_mw: float
-    ) -> list[str]:
-        """The frozen points among this tick's fresh values."""
-        if not self._site.control.frozen_after_seconds:
-            return []
-        self._watch_farm(values, sum(battery_mw), wind_limit_mw)
-        frozen = [
-            point
-            for point, motion in (("wind.power", self._wind), ("meter.power", self._meter))
-            if motion.is_frozen
-        ]
-        return [point for point in frozen if point in values] + self._socs_of(values, battery_mw)
+    def find(self, values: Mapping[str, float], storage_mw: float, limit_mw: float) -> list[str]:
+        """The frozen points among this tick's fresh values. `limit_mw` is the farm's."""
+        if self._site.control.frozen_after_seconds:
+            self._watch(values, storage_mw, limit_mw)
+        motions = {"wind.power": self._wind, "meter.power": self._meter}
+        return [point for point, motion in motions.items() if motion.is_frozen and point in values]
 
-    def forget(self, battery: str) -> None:
-        self._socs[battery] = Motion()
-
-    def _watch_farm(self, values: Mapping[str, float], storage_mw: float, limit_mw: float) -> None:
+    def _watch(self, values: Mapping[str, float], storage_mw: float, limit_mw: float) -> None:
         control, rated_mw = self._site.control, self._site.rated_mw
         wind, meter = self._wind, self._meter
         wind_mw, meter_mw = values.get("wind.power"), values.get("meter.power")
@@ -95,17 +85,39 @@ class FrozenReadings:
             moves_or_froze = wind.still_s < after_s or wind.is_frozen
             meter.is_frozen |= moves_or_froze and meter.is_unusually_still()
 
-    def _socs_of(self, values: Mapping[str, float], battery_mw: Sequence[float]) -> list[str]:
-        control, frozen = self._site.control, []
-        for name, battery, power_mw in zip(self._socs, self._batteries, battery_mw, strict=True):
-            point, motion = f"{name}.soc", self._socs[name]
-            if point not in values:
-                continue
-            motion.see(values[point], control.tick_seconds)
-            moved = battery.soc_after(self._unseen_soc[name], power_mw, control.tick_seconds / 3600)
-            self._unseen_soc[name] = moved if motion.still_s else 0.0
-            is_long = motion.still_s >= control.frozen_after_seconds
-            motion.is_frozen |= is_long and abs(self._unseen_soc[name]) > SOC_UNSEEN
-            if motion.is_frozen:
-                frozen.append(point)
-        return frozen
+
+class SocWatch:
+    """Carries a battery's SOC forward while its reading stands still, so that its limits hold."""
+
+    def __init__(self, battery: Battery, control: Control) -> None:
+        self._battery, self._control = battery, control
+        self.trust()
+
+    def trust(self) -> None:
+        self._motion = Motion()
+        # Both, as the power reading may be frozen too, or the battery may ignore its set-point.
+        self._by_power = self._by_setpoint = 0.0
+
+    @property
+    def is_frozen(self) -> bool:
+        return self._motion.is_frozen
+
+    @property
+    def unseen(self) -> float:
+        """The change of SOC that the reading does not show yet."""
+        return max(self._by_power, self._by_setpoint, key=abs)
+
+    def see(self, soc: float | None, power_mw: float, setpoint_mw: float) -> None:
+        battery, control, motion = self._battery, self._control, self._motion
+        if not control.frozen_after_seconds:
+            return
+        motion.see(soc, control.tick_seconds)
+        if soc is not None and not motion.still_s:
+            self._by_power = self._by_setpoint = 0.0
+            return
+        hours = control.tick_seconds / 3600
+        if setpoint_mw or abs(power_mw) > AT_REST * battery.max_discharge_mw:
+            self._by_power = battery.soc_after(self._by_power, power_mw, hours)
+        self._by_setpoint = battery.soc_after(self._by_setpoint, setpoint_mw, hours)
+        is_long = motion.still_s >= control.frozen_after_seconds
+        motion.is_frozen |= is_long and abs(self._by_power) > SOC_UNSEEN

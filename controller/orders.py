@@ -25,7 +25,7 @@ NEWS = 0.01
 
 class Order(NamedTuple):
     name: OrderName
-    source: str  # `api` with the client's address, `mqtt` or `point`
+    source: str  # `mqtt`, `point`, or `api` or `plc` with the client's address
     until_s: float | None = None
     value: float | None = None  # MW, or the reserve's fraction
     battery: str | None = None

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from config.site import Site
 from controller.alarms import Alarm, Code, Severity
-from controller.frozen import FrozenReadings
+from controller.frozen import FrozenFarm, SocWatch
 from controller.law import BatteryReading, Orders, Setpoints
 from controller.law.inputs import is_named
 from controller.obedience import Obedience
@@ -30,11 +30,10 @@ class Sensed(NamedTuple):
 class Sensing:
     def __init__(self, site: Site) -> None:
         self._site, self._names = site, site.battery_names
-        self._frozen = FrozenReadings(site)
-        self._obedience = {
-            name: Obedience(battery, site.control)
-            for name, battery in zip(self._names, batteries_of(site), strict=True)
-        }
+        self._farm = FrozenFarm(site)
+        batteries = dict(zip(self._names, batteries_of(site), strict=True))
+        self._socs = {name: SocWatch(each, site.control) for name, each in batteries.items()}
+        self._obedience = {name: Obedience(each, site.control) for name, each in batteries.items()}
         self._written_mw = dict.fromkeys(self._names, 0.0)
         self._wind_limit_mw = math.inf
         self._limit_failure: str | None = None
@@ -51,7 +50,7 @@ class Sensing:
         battery_mw = tuple(
             values.get(f"{name}.power", self._written_mw[name]) for name in self._names
         )
-        for point in self._frozen.find(values, battery_mw, self._wind_limit_mw):
+        for point in self._frozen(values, battery_mw):
             lost[point] = f"frozen at {values.pop(point):g}"
 
         def severity(subject: str) -> Severity:
@@ -73,7 +72,7 @@ class Sensing:
                 alarms.append(Alarm(Code.WRITE, severity(name), name, obedience.problem))
             is_blind = lost and any(f"{name}.{last}" in lost for last in VITAL)
             is_usable = not (is_blind or complaint) and obedience.is_usable(now_s)
-            batteries.append(_reading(name, values) if is_usable else None)
+            batteries.append(_reading(name, values, self._socs[name].unseen) if is_usable else None)
         if self._limit_failure:
             alarms.append(Alarm(Code.WRITE, Severity.CRITICAL, "wind.limit", self._limit_failure))
         is_complete = all(point in readings or point in GRID_POINTS for point in lost)
@@ -90,7 +89,16 @@ class Sensing:
     def trust_soc(self, battery: str) -> None:
         for name in self._names:
             if is_named(name, battery):
-                self._frozen.forget(name)
+                self._socs[name].trust()
+
+    def _frozen(self, values: Mapping[str, float], battery_mw: tuple[float, ...]) -> list[str]:
+        frozen = self._farm.find(values, sum(battery_mw), self._wind_limit_mw)
+        for (name, watch), power_mw in zip(self._socs.items(), battery_mw, strict=True):
+            point = f"{name}.soc"
+            watch.see(values.get(point), power_mw, self._written_mw[name])
+            if watch.is_frozen and point in values:
+                frozen.append(point)
+        return frozen
 
     def _sort(
         self, now_s: float, readings: Mapping[str, Reading], points: Set[str]
@@ -119,12 +127,12 @@ def _complaint(name: str, values: Mapping[str, float]) -> str:
     return "" if values.get(f"{name}.status", 1) == 1 else "is not ready"
 
 
-def _reading(name: str, values: Mapping[str, float]) -> BatteryReading | None:
+def _reading(name: str, values: Mapping[str, float], unseen: float) -> BatteryReading | None:
     soc = values.get(f"{name}.soc")
     if soc is None:
         return None
     return BatteryReading(
-        soc,
+        soc + unseen,
         values.get(f"{name}.power"),
         values.get(f"{name}.max_charge", math.inf),
         values.get(f"{name}.max_discharge", math.inf),

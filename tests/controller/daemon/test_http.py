@@ -15,9 +15,11 @@ from typer.testing import CliRunner
 from config.errors import InputError
 from config.loader import load_site
 from config.service import read_token
+from controller.alarms import Code
 from controller.http import serving_http
+from controller.law import Limit
 from controller.metrics import DURATION, FAMILIES, LATENESS
-from controller.status import Status
+from controller.status import OperatingState, Status
 from tests.support.daemon import Rig
 from tests.support.plants import write_site
 from tests.support.tools import ROOT, free_port, tool
@@ -237,3 +239,13 @@ async def test_ctl_reads_periods_and_events_with_or_without_the_daemon(rig, site
     down = await ctl(site_path, "status")
     assert (down.exit_code, down.stdout) == (1, "")
     assert "no daemon answers" in down.stderr
+
+
+def test_the_pages_name_every_status_key_limit_and_alarm():
+    api, operating = ((ROOT / f"docs/{name}.md").read_text() for name in ("api", "operating"))
+    schema = Status.model_json_schema()
+    keys = [
+        key for each in (schema, *schema["$defs"].values()) for key in each.get("properties", ())
+    ]
+    assert [key for key in keys if f"`{key}`" not in api and f'"{key}"' not in api] == []
+    assert [name for name in (*Limit, *Code, *OperatingState) if f"`{name}`" not in operating] == []

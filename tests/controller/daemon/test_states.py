@@ -163,14 +163,46 @@ async def test_a_calm_or_rated_output_is_not_frozen(tmp_path, wind_mw):
         assert rig.status.state == "running"
 
 
-async def test_a_battery_whose_soc_is_frozen_is_not_driven_past_its_limit(tmp_path):
-    rig = Rig(site_in(tmp_path), drop=["wind.forecast"])
+async def test_a_soc_that_ignores_the_batterys_power_is_frozen(rig):
     async with rig.running():
         await rig.command("setpoint", power_mw=2, battery="vrb", minutes=60)
         rig.plant.inject("frozen", point="vrb.soc")
-        await rig.wait(300)
+        await rig.wait(150)
         assert "frozen" in rig.alarms["reading", "vrb.soc"]
         assert rig.plant.inverters["vrb"].soc == approx(0.5 - 0.05, abs=0.005)
+
+        await rig.command("in-service", battery="vrb")
+        await rig.wait(1)
+        assert rig.alarms == {}
+
+
+@pytest.mark.parametrize("points", [["vrb.soc"], ["vrb.soc", "vrb.power"]])
+async def test_a_battery_whose_soc_is_frozen_is_not_driven_past_its_floor(tmp_path, points):
+    rig = Rig(site_in(tmp_path, vrb={"initial_soc": 0.11}), drop=["wind.forecast"])
+    async with rig.running():
+        await rig.command("setpoint", power_mw=2, battery="vrb", minutes=60)
+        for point in points:
+            rig.plant.inject("frozen", point=point)
+        await rig.wait(150)
+        assert rig.plant.inverters["vrb"].soc == approx(0.10, abs=0.001)
+
+
+async def test_the_offset_of_a_resting_batterys_power_sensor_freezes_no_soc(tmp_path):
+    rig = Rig(site_in(tmp_path, {"tick_seconds": 300}), drop=["wind.forecast"])
+    rig.plant.inject("fixed-value", point="vrb.power", value=0.03)
+    async with rig.running():
+        await rig.command("stop")
+        await rig.wait(4 * 3600)  # 12 % of the VRB, if it were real
+        assert rig.alarms == {}
+
+
+async def test_a_link_that_is_still_connecting_at_the_start_raises_no_alarm(rig):
+    rig.plant.inject("refused-writes", battery="vrb", for_seconds=2.5)
+    async with rig.running():
+        assert (rig.status.state, rig.status.health.healthy) == ("starting", False)
+        await rig.wait(3)
+        assert rig.status.state == "running"
+        assert [text for kind, text in rig.events if kind == "alarm"] == []
 
 
 @pytest.mark.parametrize("soc", [0.05, 1.0])
