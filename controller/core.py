@@ -188,9 +188,12 @@ class Core:
         if farm is None or not self._can_plan():
             return
         self.outlook.observe(snapshot.time_s - snapshot.seconds, snapshot.seconds, farm)
+        has_no_aim = self.planning.aim(snapshot.time_s) is None
+        if has_no_aim and self.scheduling and "wind.forecast" in self.field.points:
+            await self.outlook.wait_for_first()
         load_mw = sensed.values.get("load.power")
         self.planning.plan_if_due(Ahead(snapshot, self._law_state, farm, load_mw))
-        if self.planning.aim(snapshot.time_s) is None:
+        if has_no_aim:
             await self.planning.errand.wait(FIRST_PLAN_S)
 
     def _look_ahead(self, tick: Tick) -> None:

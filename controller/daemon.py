@@ -23,7 +23,8 @@ from controller.status import (
 from controller.store.database import RECENT_EVENTS
 from controller.store.records import EventKind
 
-ZERO_ATTEMPTS, ZERO_PAUSE_S = 15, 0.1
+# In real seconds. Beyond the first, a device that cannot be reached is left to its own watchdog.
+ZEROS_FOR_S, ZEROS_PAUSE_S = 1.5, 0.1
 
 log = structlog.get_logger()
 
@@ -118,11 +119,11 @@ class Daemon:
 
     async def _write_zeros(self) -> None:
         core, values = self._core, self._core.safe_outputs()
-        for _ in range(ZERO_ATTEMPTS):
+        deadline_s = time.monotonic() + ZEROS_FOR_S
+        failures = await core.field.write(values)
+        while failures and time.monotonic() < deadline_s:
+            await asyncio.sleep(ZEROS_PAUSE_S)
             failures = await core.field.write(values)
-            if not failures:
-                return
-            await asyncio.sleep(ZERO_PAUSE_S)
         for point, failure in failures.items():
             core.journal.note(EventKind.ALARM, f"{point}: the last write failed: {failure}")
 

@@ -1,5 +1,7 @@
 """The forecaster, fed with the farm's readings and with the outside forecasts that are sound."""
 
+import asyncio
+import contextlib
 import math
 from typing import Annotated
 
@@ -20,6 +22,8 @@ MOST_VALUES = 4096
 CLOCK_SKEW_S = 300.0
 # A farm whose limit is lifted takes a while to catch up with the wind.
 RECOVERY_S = 60.0
+# In real seconds: the time that a broker takes to hand over a retained message.
+RETAINED_S = 0.2
 # Shares of rated output. Beyond the first two, the unit must be kW or per cent.
 LEAST, MOST = -0.05, 1.2
 STRONG_WIND = 0.25
@@ -43,6 +47,7 @@ class Outlook:
         self._end_s = -math.inf
         self._refusal = ""
         self._recovering_s = 0.0
+        self._has_heard = asyncio.Event()
         self._wind_mw: float | None = None
 
     @property
@@ -57,8 +62,15 @@ class Outlook:
         else:
             self.forecaster.observe(time_s, seconds, farm.available_mw)
 
+    async def wait_for_first(self) -> None:
+        """A first start fixes every period inside the gate, so a forecast is worth a moment."""
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(RETAINED_S):
+                await self._has_heard.wait()
+
     def receive(self, payload: bytes, now_s: float) -> None:
         """Use this forecast, or raise RefusedError."""
+        self._has_heard.set()
         try:
             message = _parse(payload)
             start_s, power_mw = message.start.timestamp(), np.array(message.power_mw)

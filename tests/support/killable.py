@@ -2,13 +2,15 @@
 
 import asyncio
 import itertools
+import random
 
 import structlog
 
 from drivers.sim import plant
-from drivers.sim.wind import Wind
+from planner.hourly import Hourly
+from planner.schedule import Period
+from planner.strategy import Plan
 from tests.support.daemon import Rig, site_in
-from tests.support.plants import gusty_wind
 
 PERIOD_S = 300
 
@@ -18,7 +20,13 @@ def promise_until_killed(folder, start_s, seed, pipe):
     structlog.configure(logger_factory=structlog.ReturnLoggerFactory())
     plant.LONGEST_STEP_S = PERIOD_S
     site = site_in(folder, {"tick_seconds": PERIOD_S}, market={"period_minutes": 5})
-    rig = Rig(site, Wind(gusty_wind(48, seed=seed)), drop=["wind.forecast"], start_s=start_s)
+    rig = Rig(site, drop=["wind.forecast"], start_s=start_s)
+
+    # No two plans agree, so a period that is lost and planned again is sure to change.
+    chance = random.Random(seed)
+    Hourly.plan = lambda _, situation: Plan(
+        [Period(start_s, chance.uniform(19, 20)) for start_s in situation.open_starts_s]
+    )
 
     def publish(subject, payload):
         rig.field.published[subject] = payload

@@ -36,7 +36,6 @@ def test_kill_9_at_random_moments_loses_no_firm_period_order_or_wear(tmp_path):
     chance, promised = random.Random(1), {}
     start_s, cap_mw, wear_mwh = START_S, 0, 0
     for life in range(1, KILLS + 1):
-        # Each life has other wind, so a period that was planned again would differ.
         said = one_life(context, tmp_path, start_s, life, chance)
         schedules = [what for kind, what in said if kind == "firm"]
         (status,) = (what for kind, what in said if kind == "started")
@@ -52,5 +51,5 @@ def test_kill_9_at_random_moments_loses_no_firm_period_order_or_wear(tmp_path):
         cap_mw, wear_mwh = [what for kind, what in said if kind == "stored"][-1]
         # The daemon may have saved a tick or two beyond what it published.
         start_s = datetime.fromisoformat(min(schedules[-1])).timestamp() + 600
-    assert len(set(promised.values())) > 3
+    assert len(set(promised.values())) > 2 * KILLS
     assert wear_mwh > 0

@@ -11,7 +11,7 @@ import pytest
 from pytest import approx
 
 from controller.instants import iso
-from controller.ports import Channel
+from controller.ports import Channel, Message
 from controller.store import database
 from drivers.sim.wind import Wind
 from planner.forecaster import OwnForecaster
@@ -212,6 +212,22 @@ async def test_the_forecaster_learns_nothing_from_a_curtailed_farm(tmp_path, mon
         await rig.wait(100)
         assert rig.plant.farm.output_mw == approx(30, abs=0.1)
     assert min(learned_mw) == approx(30, abs=0.5)
+
+
+async def test_a_first_start_waits_for_a_retained_forecast(tmp_path, monkeypatch):
+    monkeypatch.setattr("controller.outlook.RETAINED_S", 60)  # however loaded the machine is
+    rig = Rig(site_in(tmp_path))
+    rig.plant.inject("no-forecast")
+    falling = forecast(power_mw=[18] * 4 + [4] * 28)
+
+    async def broker(receive):
+        await asyncio.sleep(0.05)
+        receive(Message(Channel.FORECAST, falling, retained=True))
+        await asyncio.Event().wait()
+
+    rig.field.run = broker
+    async with rig.running():
+        assert rig.firm[iso(START_S + 3600)] < 15
 
 
 async def test_an_outside_forecast_shows_in_the_open_periods_and_not_in_the_firm(tmp_path):
