@@ -18,8 +18,10 @@ from studies.report.page import Band, Chart, Curve, Mark, Rule
 NARROW_INCHES, WIDE_INCHES = (4.6, 2.7), (9.6, 2.9)
 MUTED = "#55626f"
 SECONDS_PER_DAY = 86400
-# The tick that starts a larger unit, on an axis of years, months, days, hours, minutes or seconds.
-NEW_UNIT = ["", "%Y", "%b", "%d %b", "%H:%M", "%H:%M"]
+# Ticks on an axis of years, months, days, hours, minutes or seconds; then those that start a
+# larger unit.
+TICKS = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
+FIRST_TICKS = ["%Y", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M:%S"]
 
 STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
@@ -97,7 +99,9 @@ def _scale_x(axes: Axes, chart: Chart, most_ticks: int) -> None:
         locator = calendar.AutoDateLocator(zone, minticks=2, maxticks=most_ticks + 1)
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(
-            calendar.ConciseDateFormatter(locator, zone, zero_formats=NEW_UNIT, show_offset=False)
+            calendar.ConciseDateFormatter(
+                locator, zone, TICKS, zero_formats=FIRST_TICKS, show_offset=False
+            )
         )
         axes.margins(x=0)
     elif chart.x_names:

@@ -16,7 +16,6 @@ from studies.report.page import (
     BLUE,
     GREEN,
     GREY,
-    INK,
     PINK,
     RED,
     Band,
@@ -125,7 +124,7 @@ def soc_chart(run: Backtest, title: str, rows: slice = ALL_ROWS, wide: bool = Tr
         marks.append(Band("Range of the BESS", ends_s, *bins.extremes(100 * trace.bess_soc), BLUE))
     elif bess.strings > 1:
         marks += [
-            Curve("" if n else "Strings", ends_s, 100 * bins.mean(socs), INK, "thin")
+            Curve("" if n else "Strings", ends_s, 100 * bins.mean(socs), GREY, "thin")
             for n, socs in enumerate(trace.string_soc.T)
         ]
     if run.site.vrb and not bins.is_thinned:

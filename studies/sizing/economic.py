@@ -1,9 +1,9 @@
 """Sizing for the least yearly cost under an export cap, a reserve or both."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,11 +14,13 @@ from planner.series import Floats, Series
 from studies.backtest import Progress
 from studies.report.page import BLUE, INK, Chart, Curve, Section, Table, Tile
 from studies.report.words import number, percent
+from studies.results import Results
 from studies.sizing import money
 from studies.sizing.dispatch import Case, Outcome, solve
 from studies.sizing.plants import resized, tidy
-from studies.sizing.study import Sizing, Study
-from studies.sizing.workers import Cores
+from studies.sizing.sensitivity import Sensitivity, as_section, variations_of
+from studies.sizing.study import Sizing, Study, results_of
+from studies.sizing.workers import Cores, Job
 
 Mode = Literal["limit", "reserve", "both"]
 
@@ -28,14 +30,6 @@ NO_STORAGE_HOURS = 1e-5  # of rated output; anything less is the solver's roundi
 FEW_STEPS = 1500  # these solve in less time than a worker takes to load cvxpy
 SIZES_AROUND = (0.5, 1.5, 2.0)  # times the optimum
 SIZES_AROUND_NONE = (0.05, 0.1, 0.2)  # hours of rated output
-
-
-@dataclass(frozen=True)
-class Sensitivity:
-    name: str
-    unit: str
-    values: Sequence[float]
-    energy_mwh: Sequence[float]  # the best size at each
 
 
 @dataclass(frozen=True)
@@ -51,15 +45,6 @@ class Findings:
     sensitivity: Sequence[Sensitivity]
 
 
-@dataclass(frozen=True)
-class Variation:
-    name: str
-    unit: str
-    value: float
-    others: Sequence[float]
-    case_at: Callable[[float], Case]
-
-
 def size(
     study: Study,
     mode: Mode | None = None,
@@ -67,25 +52,28 @@ def size(
 ) -> Sizing:
     """Without a mode, the site's grid code sets it."""
     mode = mode or _mode_of(study.site.grid_code)
-    site = _under_rules(study.site, mode)
+    site = under_rules(study.site, mode)
     prices = money.check_prices(site.costs, _prices_needed(mode))
-    findings = _explore(study, mode, case_of(site, study.wind, mode, uncertainty_percent / 100))
-    builds = findings.optimum.energy_mwh > NO_STORAGE_HOURS * site.rated_mw
+    case = case_of(site, study.wind, mode, uncertainty_percent / 100)
+    with study.progress_bar("Finding the best size", 1) as advance:
+        optimum = _solve_counted(case, 1, advance)
+    builds = optimum.energy_mwh > NO_STORAGE_HOURS * site.rated_mw
     if builds:
-        bess = resized(site.bess, tidy(findings.optimum.energy_mwh))
+        bess = resized(site.bess, tidy(optimum.energy_mwh))
         site = site.model_copy(update={"bess": bess})
+    findings, check = _explore(study, mode, case, optimum, site if builds else None)
     return Sizing(
         method="economic",
         answer=_answer(site, findings, builds),
         site=site,
         decided=("farm", "grid_code", "bess") if builds else ("farm", "grid_code"),
-        check=study.check(site) if builds else None,
+        check=check,
         findings=findings,
         tiles=[
             Tile("Yearly cost", number(findings.optimum.storage_cost), site.costs.currency),
             Tile("Net yearly saving", number(findings.yearly_saving), site.costs.currency),
         ],
-        sections=[_accounts(site, findings, builds), _sensitivities(findings)],
+        sections=[_accounts(site, findings, builds), as_section(findings.sensitivity)],
         cautions=[*_assumptions(study.site, site), *prices],
     )
 
@@ -116,7 +104,7 @@ def _mode_of(code: GridCode) -> Mode:
     return "both" if has_limit == has_reserve else "limit" if has_limit else "reserve"
 
 
-def _under_rules(site: Site, mode: Mode) -> Site:
+def under_rules(site: Site, mode: Mode) -> Site:
     """With any rule that the mode needs and the site lacks. None of its own is dropped."""
     code, added = site.grid_code, {}
     if mode != "reserve" and code.export_limit_mw is None:
@@ -137,29 +125,31 @@ def _prices_needed(mode: Mode) -> list[str]:
     ]
 
 
-def _explore(study: Study, mode: Mode, case: Case) -> Findings:
-    rated_mw = study.site.rated_mw
-    with study.progress_bar("Finding the best size", 1) as advance:
-        optimum = _solve_one(case, advance)
-    sizes_mwh = [optimum.energy_mwh * times for times in SIZES_AROUND]
-    if optimum.energy_mwh <= NO_STORAGE_HOURS * rated_mw:
-        sizes_mwh = [rated_mw * hours for hours in SIZES_AROUND_NONE]
-    variations = _variations(case, rated_mw)
+def _explore(
+    study: Study, mode: Mode, case: Case, optimum: Outcome, sized: Site | None
+) -> tuple[Findings, Results | None]:
+    """The solves around the optimum and its backtest, which share the cores."""
+    rated_mw, rows = study.site.rated_mw, len(study.wind)
+    sizes_mwh = [rated_mw * hours for hours in SIZES_AROUND_NONE]
+    jobs: list[Job[Any]] = []
+    if sized:
+        sizes_mwh = [optimum.energy_mwh * times for times in SIZES_AROUND]
+        jobs.append(partial(results_of, sized, study.wind, study.forecast))
+    variations = variations_of(case, rated_mw)
     cases = [each.case_at(value) for each in variations for value in each.others]
     cases += [replace(case, fixed_mwh=size_mwh) for size_mwh in (0.0, *sizes_mwh)]
+    jobs += [partial(_solve_counted, each, rows) for each in cases]
     workers = study.workers if len(case.available_mw) > FEW_STEPS else Cores(1)
-    with study.progress_bar(f"Sensitivity, {len(cases)} more solves", len(cases)) as advance:
-        outcomes = iter(workers.run([partial(_solve_one, each) for each in cases], 1, advance))
+    with study.progress_bar("Sensitivity and check", len(jobs) * rows) as advance:
+        done = iter(workers.run(jobs, rows, advance))
 
-    sensitivity = []
-    for each in variations:
-        best_mwh = {value: next(outcomes).energy_mwh for value in each.others}
-        values, sizes = zip(
-            *sorted((best_mwh | {each.value: optimum.energy_mwh}).items()), strict=True
-        )
-        sensitivity.append(Sensitivity(each.name, each.unit, values, sizes))
-    fixed = list(outcomes)
-    return Findings(
+    check = next(done) if sized else None
+    sensitivity = [
+        each.solved(optimum.energy_mwh, [next(done).energy_mwh for _ in each.others])
+        for each in variations
+    ]
+    fixed = list(done)
+    findings = Findings(
         mode=mode,
         currency=case.costs.currency,
         export_limit_mw=case.limit_mw,
@@ -170,44 +160,13 @@ def _explore(study: Study, mode: Mode, case: Case) -> Findings:
         yearly_saving=max(fixed[0].net_cost - optimum.net_cost, 0.0),
         sensitivity=sensitivity,
     )
+    return findings, check
 
 
-def _solve_one(case: Case, advance: Progress) -> Outcome:
+def _solve_counted(case: Case, rows: int, advance: Progress) -> Outcome:
     outcome = solve(case)
-    advance(1)
+    advance(rows)
     return outcome
-
-
-def _variations(case: Case, rated_mw: float) -> list[Variation]:
-    costs, doubt = case.costs, 100 * case.uncertainty
-
-    def penalised(times: float) -> Case:
-        names = ("shortfall_penalty_per_mwh", "reserve_penalty_per_mwh")
-        update = {name: times * getattr(costs, name) for name in names}
-        return replace(case, costs=costs.model_copy(update=update))
-
-    def priced(price: float) -> Case:
-        return replace(case, costs=costs.model_copy(update={"price_per_mwh": price}))
-
-    price, doubts = costs.price_per_mwh, (0.0, min(2.5 * doubt, 100.0) if doubt else 5.0)
-    variations = [
-        Variation("penalty", "times yours", 1.0, (0.25, 4.0), penalised),
-        Variation("price", f"{costs.currency}/MWh", price, (price / 2, price * 2), priced),
-        Variation(
-            "uncertainty", "%", doubt, doubts, lambda to: replace(case, uncertainty=to / 100)
-        ),
-    ]
-    if (cap := case.limit_mw) is not None:
-        caps = (max(cap - 0.1 * rated_mw, 0.0), cap + 0.1 * rated_mw)
-        variations.append(Variation("cap", "MW", cap, caps, lambda to: replace(case, limit_mw=to)))
-    if share := 100 * case.reserve_fraction:
-        shares = (share / 2, min(share * 1.5, 100.0))
-        variations.append(
-            Variation(
-                "reserve", "%", share, shares, lambda to: replace(case, reserve_fraction=to / 100)
-            )
-        )
-    return variations
 
 
 def _answer(site: Site, findings: Findings, builds: bool) -> str:
@@ -270,27 +229,3 @@ def _accounts(site: Site, findings: Findings, builds: bool) -> Section:
         text += " The farm commits all its wind, so curtailing for the reserve is penalised."
     chart = Chart("Net saving against no storage", "BESS, MWh", yearly, marks)
     return Section("What storage earns", text, tables, [chart])
-
-
-def _sensitivities(findings: Findings) -> Section:
-    rows = [
-        (
-            f"{each.name.capitalize()}, {each.unit}",
-            *(" / ".join(map(number, figures)) for figures in (each.values, each.energy_mwh)),
-        )
-        for each in findings.sensitivity
-    ]
-    charts = [
-        Chart(
-            f"Best size by {each.name}",
-            f"{each.name.capitalize()}, {each.unit}",
-            "BESS, MWh",
-            [Curve("", each.values, each.energy_mwh, BLUE, "joined")],
-            y_range=(0, 1.1 * max(max(s.energy_mwh) for s in findings.sensitivity) or 1),
-        )
-        for each in findings.sensitivity
-    ]
-    text = "The best size, with one input changed at a time."
-    return Section(
-        "Sensitivity", text, [Table(("Input", "Values", "Best BESS, MWh"), rows)], charts
-    )

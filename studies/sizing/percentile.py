@@ -104,7 +104,7 @@ def _answer(site: Site, cover: Percentiles) -> str:
         "their time."
     )
     if vrb is None:
-        return f"{answer} There is no forecast error for a VRB to take."
+        return f"{answer} They showed no forecast error for a VRB to take."
     return (
         f"{answer} The forecast error needs a VRB of {number(vrb.energy_mwh)} MWh and "
         f"{number(max(vrb.max_charge_mw, vrb.max_discharge_mw))} MW."
@@ -121,7 +121,7 @@ def _cautions(site: Site, share_in_cycles: float) -> list[str]:
     if site.vrb and site.vrb.energy_mwh > site.bess.energy_mwh:
         cautions.append(
             "The VRB outgrows the BESS, as it must take the whole forecast error alone. The cycle "
-            "strategy shares that error, and --method sweep sizes for it."
+            "strategy shares that error, and the sweep method sizes for it."
         )
     return cautions
 

@@ -15,6 +15,8 @@ from studies.sizing.money import converter_mw
 from studies.sizing.site_file import fragment
 from studies.sizing.study import Sizing, Study
 
+COARSE_STEP_S = 15 * 60
+
 
 def as_page(study: Study, sizing: Sizing, notes: Sequence[str] = ()) -> Page:
     site, wind = sizing.site, study.wind
@@ -54,8 +56,12 @@ def as_dict(study: Study, sizing: Sizing, notes: Sequence[str] = ()) -> dict[str
 
 def _cautions(study: Study, sizing: Sizing) -> list[str]:
     cautions = [*sizing.cautions, *season_cautions(study.hours)]
-    if study.site.points and sizing.site.battery_names != study.site.battery_names:
-        cautions.append("The batteries have changed, so [points] must too: run `windkeel check`.")
+    if study.wind.step_s > COARSE_STEP_S:
+        steps = words.duration(study.wind.step_s)
+        cautions.append(f"Steps of {steps} hide gusts, so a live plant will deviate more.")
+    wired = [(site.battery_names, site.farm.curtailable) for site in (study.site, sizing.site)]
+    if study.site.points and wired[0] != wired[1]:
+        cautions.append("This plant needs other [points] to run live; `windkeel check` names them.")
     return cautions
 
 
@@ -75,7 +81,10 @@ def _check(sizing: Sizing, check: Results) -> Section:
     ]
     rows.append(("BESS switches", number(check.switches)))
     if site.bess.strings > 1:
-        rows.append(("Switches of the busiest string", number(max(check.string_switches))))
+        rows += [
+            ("Switches of the busiest string", number(max(check.string_switches))),
+            ("Early reversals, all strings", number(check.early_reversals)),
+        ]
     rows.append(("BESS life, years", number(check.life_years)))
     vrb = f"a {number(site.vrb.energy_mwh)} MWh VRB" if site.vrb else "no VRB"
     text = (

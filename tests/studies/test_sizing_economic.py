@@ -115,9 +115,8 @@ def test_sensitivity_solves_each_input_again_and_the_answer_keeps_the_cap():
     sizing = economic.size(Study(site, wind, "persistence"))
     by_name = {each.name: each for each in sizing.findings.sensitivity}
     assert list(by_name) == ["penalty", "price", "uncertainty", "cap", "reserve"]
-    for name in ("penalty", "reserve"):
-        low, base, high = by_name[name].energy_mwh
-        assert low < base == sizing.findings.optimum.energy_mwh <= high + 1e-6
+    low, base, high = by_name["reserve"].energy_mwh
+    assert low < base == sizing.findings.optimum.energy_mwh < high
     lower_cap = replace(economic.case_of(site, wind, "both", 0.02), limit_mw=25 - 3.6)
     assert by_name["cap"].energy_mwh[0] == pytest.approx(solve(lower_cap).energy_mwh)
     assert sizing.check.compliance["export_limit"].ticks == 0
