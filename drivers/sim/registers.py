@@ -78,6 +78,8 @@ class Unit:
             if name in self._outputs or name.startswith("grid.")
         ]
         self._written = dict.fromkeys(_addresses([*settings, *writable], "holding"), 0)
+        if limit := self._points.get("wind.limit"):
+            self._written.update(enumerate(encode(limit, site.rated_mw), limit.address))
         everything = [*settings, *self._points.values()]
         self._spans = {
             table: range(min(addresses), max(addresses) + 1)

@@ -32,10 +32,11 @@ async def serve_plant(plant: Plant) -> AsyncIterator[None]:
             gateways = await _open_mqtt(plant, stack)
             group = await stack.enter_async_context(_task_group())
             for gateway in gateways:
-                stack.callback(group.create_task(gateway.run()).cancel)
+                stack.push_async_callback(_end, group.create_task(gateway.run()))
                 await gateway.tried.wait()
                 await gateway.keep_up()
-            stack.callback(group.create_task(_keep_up(plant, [*endpoints, *gateways])).cancel)
+            keeping_up = group.create_task(_keep_up(plant, [*endpoints, *gateways]))
+            stack.push_async_callback(_end, keeping_up)
         yield
 
 
@@ -49,6 +50,11 @@ async def _task_group() -> AsyncIterator[asyncio.TaskGroup]:
         if len(errors.exceptions) > 1:
             raise
         raise errors.exceptions[0] from None
+
+
+async def _end(task: asyncio.Task[None]) -> None:
+    while task.cancel():  # aiomqtt can swallow a cancellation
+        await asyncio.wait([task], timeout=0.2)
 
 
 async def _open_modbus(plant: Plant, stack: AsyncExitStack) -> list[Endpoint]:

@@ -23,6 +23,8 @@ from tests.support.tools import WINDKEEL, free_port, tool, wait_until
 from windkeel.demo.site import links_at, points_of
 from windkeel.service import serve
 
+# As `points`, this unmaps the BESS, so that SunSpec can take its place.
+NO_BESS_POINTS = dict.fromkeys(["bess.soc", "bess.power", "bess.setpoint", "bess.heartbeat"])
 NO_PROXY = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from drivers.sim.wind import SyntheticWind
-from tests.support.bench import eventually, over_sockets, wired_site
+from tests.support.bench import NO_BESS_POINTS, eventually, over_sockets, wired_site
 
 BRISK = {"scada": {"timeout_seconds": 0.3}, "storage": {"timeout_seconds": 0.3}}
 WIND_AS_INT32 = {"link": "scada", "address": 0, "type": "int32", "unit": "kW"}
@@ -13,7 +13,7 @@ STAMPED = {"link": "broker", "topic": "farm/wind", "field": "mw", "time_field": 
 SUNSPEC_BESS = {
     "links": {"storage": {"device_id": 2}},
     "devices": {"bess": {"link": "storage", "profile": "sunspec"}},
-    "points": dict.fromkeys(["bess.soc", "bess.power", "bess.setpoint"]),
+    "points": NO_BESS_POINTS,
 }
 
 

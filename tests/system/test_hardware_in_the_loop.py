@@ -6,7 +6,7 @@ import subprocess
 
 from pytest import approx
 
-from tests.support.bench import hardware_in_the_loop, write_wired_site
+from tests.support.bench import NO_BESS_POINTS, hardware_in_the_loop, write_wired_site
 from tests.support.tools import tool, wait_until, windkeel
 
 QUICK = {"tick_seconds": 0.1, "soft_start_seconds": 0.5}
@@ -85,10 +85,11 @@ def test_rtu_sunspec_and_mqtt_points_work_together_with_no_broker_installed(tmp_
         grid_code={"export_limit_mw": 10},
         links={"scada": {"protocol": "modbus-rtu", "device": "ttySIM", "baudrate": 115200}},
         devices={"bess": {"link": "storage", "profile": "sunspec"}},
-        points=dict.fromkeys(["bess.soc", "bess.power", "bess.setpoint", "wind.forecast"])
+        points=NO_BESS_POINTS
         | {
             "vrb.soc": on_topic | {"field": "pack.soc", "unit": "%"},
             "vrb.power": on_topic | {"field": "pack.kw", "unit": "kW"},
+            "vrb.heartbeat": {"link": "broker", "topic": "vrb/beat"},
             "vrb.setpoint": {"link": "broker", "topic": "vrb/set", "unit": "kW"},
         },
     )

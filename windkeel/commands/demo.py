@@ -25,6 +25,7 @@ def demo(
 ) -> None:
     """Watch the daemon control a simulated plant."""
     import asyncio
+    import signal
     import tempfile
 
     from drivers.sim.scada import CannotServeError
@@ -34,6 +35,7 @@ def demo(
     for flag, value in (("--speed", speed), ("--hours", hours)):
         if not 0 < value < math.inf:
             raise InputError(f"{flag} {value:g}: give a number above 0")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the folder is removed
     with tempfile.TemporaryDirectory(prefix="windkeel-demo-") as state_dir:
         site = demo_site(demo_overrides(overrides or (), Path(state_dir)))
         try:

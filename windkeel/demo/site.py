@@ -50,15 +50,21 @@ def points_of(site: Site) -> dict[str, Table]:
     scada = ["wind.power", "meter.power"]
     if site.farm.curtailable:
         scada += ["wind.available", "wind.limit"]
-    storage = [f"{name}.{last}" for name in site.battery_names for last in ("soc", "power")]
-    storage += [f"{name}.setpoint" for name in site.battery_names]
+    # Inputs side by side, and each heartbeat beside its set-point, make for few requests.
+    storage = [
+        f"{name}.{last}"
+        for pair in (("soc", "power"), ("setpoint", "heartbeat"))
+        for name in site.battery_names
+        for last in pair
+    ]
     points: dict[str, Table] = {
         "wind.forecast": {"link": "broker", "topic": "farm/forecast"},
         "grid.order": {"link": "broker", "topic": "grid/order"},
     }
     for link, names in (("scada", scada), ("storage", storage)):
         for index, name in enumerate(names):
-            points[name] = {"link": link, "address": 2 * index, "type": "float32"}
+            form = "uint16" if name.endswith("heartbeat") else "float32"
+            points[name] = {"link": link, "address": 2 * index, "type": form}
     return points
 
 

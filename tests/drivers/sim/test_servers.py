@@ -11,6 +11,7 @@ import pytest
 from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient
 from pymodbus.constants import ExcCodes
 from pytest import approx
+from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
 
 from config.wiring import MqttLink
 from drivers.field import open_field
@@ -19,7 +20,7 @@ from drivers.sim.devices import IDEAL
 from drivers.sim.plant import Plant
 from drivers.sim.scada import CannotServeError, serve_plant
 from drivers.sim.wind import Wind
-from tests.support.bench import HandClock, eventually, wait, wired_site
+from tests.support.bench import NO_BESS_POINTS, HandClock, eventually, wait, wired_site
 from tests.support.mosquitto import Mosquitto
 from tests.support.tools import free_port
 
@@ -31,6 +32,12 @@ POINTS = {
     "wind.power": KW | {"table": "input", "address": 7, "type": "int32", "word_order": "little"},
 }
 SERIAL = {"storage": {"protocol": "modbus-rtu", "device": "ttySIM"}}
+
+SUNSPEC = {
+    "vrb": None,
+    "devices": {"bess": {"link": "storage", "profile": "sunspec", "revert_seconds": 30}},
+    "points": NO_BESS_POINTS,
+}
 
 
 def plant_at(folder, **sections):
@@ -125,13 +132,24 @@ async def test_a_link_that_is_down_drops_its_client_and_closes_its_port(tmp_path
             await asyncio.open_connection("127.0.0.1", plant.site.links["storage"].port)
 
 
+async def test_pysunspec2_scans_the_served_battery_before_and_after_its_scale_changes(tmp_path):
+    plant = plant_at(tmp_path, **SUNSPEC)
+
+    def scan_soc():
+        device = SunSpecModbusClientDeviceTCP(1, "127.0.0.1", plant.site.links["storage"].port, 30)
+        device.scan()
+        device.close()
+        storage = device.models[713][0]
+        return storage.SoC.cvalue, storage.Pct_SF.value
+
+    async with serve_plant(plant):
+        assert await asyncio.to_thread(scan_soc) == (60, -2)
+        plant.inject("scale-factor", link="storage", value=1)
+        assert await asyncio.to_thread(scan_soc) == (60, -1)
+
+
 async def test_a_sunspec_battery_stops_when_its_revert_timer_runs_out(tmp_path):
-    sections = {
-        "vrb": None,
-        "devices": {"bess": {"link": "storage", "profile": "sunspec", "revert_seconds": 30}},
-        "points": dict.fromkeys(["bess.soc", "bess.power", "bess.setpoint"]),
-    }
-    plant = plant_at(tmp_path, **sections)
+    plant = plant_at(tmp_path, **SUNSPEC)
     bess, field = plant.inverters["bess"], open_field(plant.site, plant.clock)
     async with serve_plant(plant):
         links = asyncio.create_task(field.run(lambda _: None))
