@@ -33,7 +33,7 @@ POPULATION, GENERATIONS = 100, 1000
 WINDOWS_PER_FILE = 2
 LEAST_SPEED_UP = 2000
 # The battery model draws the SOC floor as straight lines; NSGA-II gets the curve itself.
-TOLERANCE_MW2 = 1e-4
+TOLERANCE = 1e-4
 
 
 class Window(NamedTuple):
@@ -64,6 +64,11 @@ class CycleProblem(Problem):  # type: ignore[misc]
             xl=np.array([0.51, 0.51, *least_mw]),
             xu=np.array([longest + 0.49, longest + 0.49, *most_mw]),
         )
+
+    def admits(self, cycles: list[Cycle]) -> bool:
+        x = np.array([cycle[:4] for cycle in cycles])
+        breaches = [self.xl - x, x - self.xu, self.evaluate(x, return_values_of=["G"])]
+        return all(each.max() <= TOLERANCE for each in breaches)
 
     def _evaluate(self, x: Floats, out: dict[str, Any], *_: Any, **__: Any) -> None:
         bess, limits, (_start_s, wind_mw, soc, previous_mw) = self.bess, self.limits, self.window
@@ -128,9 +133,12 @@ def race(site: Site, limits: Limits, window: Window, name: str) -> bool:
         ours = exact_front(window, limits)
     our_s = (time.process_time() - started_s) / repeats
 
+    problem = CycleProblem(site, limits, window)
+    if not problem.admits(ours):
+        sys.exit(f"{name}: the exact front breaks a rule, or NSGA-II was given another problem")
     algorithm = NSGA2(pop_size=POPULATION, repair=WholePeriods())
     started_s = time.process_time()
-    found = minimize(CycleProblem(site, limits, window), algorithm, ("n_gen", GENERATIONS), seed=1)
+    found = minimize(problem, algorithm, ("n_gen", GENERATIONS), seed=1)
     their_s = time.process_time() - started_s
 
     theirs = {} if found.F is None else {round(-minus): steps for minus, steps in found.F.tolist()}
@@ -140,7 +148,7 @@ def race(site: Site, limits: Limits, window: Window, name: str) -> bool:
         - min((each.steps_mw2 for each in ours if each.periods >= periods), default=np.inf)
         for periods, steps_mw2 in theirs.items()
     ]
-    dominating = sum(gap_mw2 < -TOLERANCE_MW2 for gap_mw2 in gaps_mw2)
+    dominating = sum(gap_mw2 < -TOLERANCE for gap_mw2 in gaps_mw2)
     matched = sum(theirs.get(each.periods, np.inf) <= each.steps_mw2 * 1.01 for each in ours)
     start = np.datetime64(round(window.start_s), "s").astype("datetime64[m]")
     print(

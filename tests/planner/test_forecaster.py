@@ -111,6 +111,17 @@ def test_outside_forecast_that_turns_bad_is_dropped_within_a_day(alone):
     assert all(rms(Replay(WIND, outside_mw).errors[after]) < 1.05 * rms(alone.errors[after]))
 
 
+def test_outside_forecast_that_is_renewed_each_quarter_hour_from_the_next_one_is_learned():
+    forecaster, errors_mw = fed(WIND[:3]), []
+    for row in range(3, 5 * DAY, 3):
+        now_s = START_S + row * STEP_S
+        forecaster.receive(Series(now_s + 900, 900, SMOOTHED[row + 4 : row + 76 : 3] + 3))
+        errors_mw.append(forecaster.forecast(now_s, 24).power_mw[-1] - WIND[row + 23])
+        fed(WIND[row : row + 3], forecaster, now_s)
+    persistence_errors_mw = WIND[24 : 5 * DAY] - WIND[: 5 * DAY - 24]
+    assert rms(np.array(errors_mw)) < 0.6 * rms(persistence_errors_mw)
+
+
 def test_new_outside_forecast_is_followed_from_the_present_wind():
     forecaster = fed([10.0])
     forecaster.receive(Series(START_S, HOUR_S, np.array([14.0, 14, 24, 24, 24, 24])))
