@@ -4,7 +4,7 @@ import pytest
 
 from config.errors import InputError
 from studies.importing import ReadOptions
-from tests.support.tools import windkeel
+from tests.support.tools import ROOT, windkeel
 from tests.support.wind_files import power, rows
 from windkeel.wind_file import FileOptions, FormatOptions, load_wind
 
@@ -19,6 +19,15 @@ def test_import_prints_what_was_measured_and_says_what_it_assumed(file):
     ]
     assert "start of its step" in done.stderr
     assert "1 step missing" in done.stderr
+
+
+def test_the_example_in_the_manual_is_true(tmp_path):
+    example = (ROOT / "docs/import.md").read_text("utf-8").split("```")[1]
+    content, run = example.split("$ cat export.csv\n")[1].split("$ windkeel ")
+    command, shown = run.split("\n", 1)
+    (tmp_path / "export.csv").write_text(content)
+    done = windkeel(*command.split(), cwd=tmp_path)
+    assert done.stderr + done.stdout == shown
 
 
 def test_a_bad_file_gets_one_message_and_exit_2(file):
