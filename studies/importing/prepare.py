@@ -14,6 +14,8 @@ LONGEST_FILLED_GAP_S = 3600
 # A farm can run a little over its rating, and draws a little when it stands still.
 HIGHEST_PEAK = 1.05
 LOWEST_PEAK = 0.5
+# Once the user has given the measured farm's rating, a low peak is a calm, or a wrong unit.
+LOWEST_RESCALED_PEAK = 0.01
 LOWEST_DRAW = -0.05
 
 
@@ -25,7 +27,8 @@ def prepare_for_study(
         record = _rescale(record, rated_mw, rescale_from)
     longest = int(LONGEST_FILLED_GAP_S // record.step_s)
     power_mw = _fill(record.power_mw, longest)
-    notes = _gap_notes(record, power_mw) + _rating_notes(power_mw, rated_mw)
+    lowest_peak = LOWEST_PEAK if rescale_from is None else LOWEST_RESCALED_PEAK
+    notes = _gap_notes(record, power_mw) + _rating_notes(power_mw, rated_mw, lowest_peak)
     return replace(
         record,
         power_mw=power_mw,
@@ -79,9 +82,9 @@ def _gap_notes(record: WindRecord, filled_mw: Floats) -> list[str]:
     return notes
 
 
-def _rating_notes(power_mw: Floats, rated_mw: float) -> list[str]:
+def _rating_notes(power_mw: Floats, rated_mw: float, lowest_peak: float) -> list[str]:
     low_mw, peak_mw = np.nanmin(power_mw), np.nanmax(power_mw)
-    if LOWEST_PEAK <= peak_mw / rated_mw <= HIGHEST_PEAK and low_mw / rated_mw >= LOWEST_DRAW:
+    if lowest_peak <= peak_mw / rated_mw <= HIGHEST_PEAK and low_mw / rated_mw >= LOWEST_DRAW:
         return []
     return [
         f"Warning: power runs from {low_mw:g} to {peak_mw:g} MW, which does not fit the site's "

@@ -41,3 +41,8 @@ def test_rescaling_takes_the_forecast_along_but_not_the_load(source, expected):
 def test_a_calm_cannot_be_rescaled_from_its_peak():
     with pytest.raises(InputError, match="above 0"):
         prepare_for_study(half_hourly(0, 0), rated_mw=10, rescale_from="peak")
+
+
+def test_a_calm_day_of_a_farm_whose_rating_was_given_is_not_flagged():
+    record = prepare_for_study(half_hourly(0, 20), rated_mw=10, rescale_from=100)
+    assert "Warning" not in said(record)
