@@ -22,24 +22,45 @@ DEFAULTS = Planning()
 DEFAULT = DEFAULTS.wear_cost_per_mwh / DEFAULTS.miss_cost_per_mwh
 WEAR_OVER_MISS = (0.0, DEFAULT, 0.3, 1.0, 3.0)
 
+Curve = dict[float, Indexes]  # ratios to `hourly`, by wear cost over miss cost
+
 
 def priced(wear_over_miss: float) -> tuple[str, ...]:
     return ("planner.miss_cost_per_mwh=1", f"planner.wear_cost_per_mwh={wear_over_miss}")
 
 
-def draw(axes: Axes, name: str, curve: dict[float, Indexes]) -> None:
-    points = {
-        price: (ratios.bess_throughput_mwh, ratios.deviation_mwh) for price, ratios in curve.items()
-    }
-    axes.plot(*zip(*points.values(), strict=True), marker="o", color="#1f5fa8")
-    axes.plot(*points[DEFAULT], marker="o", markersize=10, color="#d9711c")
-    for price, point in points.items():
-        label = f"{price:g} (default)" if price == DEFAULT else f"{price:g}"
-        axes.annotate(label, point, xytext=(5, 7), textcoords="offset points", fontsize=9)
-    axes.set(title=name, xlabel="BESS throughput, ratio to hourly")
-    axes.margins(0.2)
+def draw(axes: Axes, curve: Curve, index: str) -> None:
+    throughputs = [ratios.bess_throughput_mwh for ratios in curve.values()]
+    values = [getattr(ratios, index) for ratios in curve.values()]
+    axes.plot(throughputs, values, color="0.6")
+    for price, x, y, marker in zip(curve, throughputs, values, "s*^vD", strict=True):
+        label, size = (f"{price:g} (default)", 13) if price == DEFAULT else (f"{price:g}", 6)
+        axes.plot(x, y, marker, markersize=size, label=label)
+    axes.margins(0.1)
     axes.grid(alpha=0.3)
     axes.spines[["top", "right"]].set_visible(False)
+
+
+def chart(curves: dict[str, Curve]) -> Figure:
+    """Block length is shown too, as a plan that spares the BESS first gives up long blocks."""
+    figure = Figure(figsize=(10, 5.6), layout="constrained")
+    columns = figure.subplots(2, len(curves), sharex="col", height_ratios=(3, 2)).T
+    for (name, curve), (above, below) in zip(curves.items(), columns, strict=True):
+        draw(above, curve, "deviation_mwh")
+        draw(below, curve, "mean_block_minutes")
+        above.set(title=name, ylim=(0, 1))
+        below.set(xlabel="BESS throughput, ratio to hourly")
+    above, below = columns[0]
+    above.set_ylabel("Deviation, ratio to hourly")
+    below.set_ylabel("Block, ratio to hourly")
+    figure.legend(
+        *above.get_legend_handles_labels(),
+        title="Wear cost over miss cost",
+        loc="outside upper center",
+        ncols=len(WEAR_OVER_MISS),
+        frameon=False,
+    )
+    return figure
 
 
 def main() -> None:
@@ -60,24 +81,23 @@ def main() -> None:
     except InputError as error:
         parser.exit(2, f"{error}\n")
     indexes = {key: [figures[job].indexes for job in farms] for key, farms in jobs.items()}
-
-    figure = Figure(figsize=(10, 3.6), layout="constrained")
-    figure.suptitle("Deviation against wear. Each label is the wear cost over the miss cost.")
-    print("| Scenario | Wear cost over miss cost | Deviation | Throughput | Block |")
-    print("|---|--:|--:|--:|--:|")
-    for scenario, axes in zip(SCENARIOS, figure.subplots(1, len(SCENARIOS)), strict=True):
-        curve = {
+    curves = {
+        scenario.name: {
             price: mean_ratios(indexes[scenario, priced(price)], indexes[scenario, ()])
             for price in WEAR_OVER_MISS
         }
-        draw(axes, scenario.name, curve)
+        for scenario in SCENARIOS
+    }
+
+    print("| Scenario | Wear cost over miss cost | Deviation | Throughput | Block |")
+    print("|---|--:|--:|--:|--:|")
+    for name, curve in curves.items():
         for price, ratios in curve.items():
             print(
-                f"| {scenario.name} | {price:g} | {ratios.deviation_mwh:.3f} | "
+                f"| {name} | {price:g} | {ratios.deviation_mwh:.3f} | "
                 f"{ratios.bess_throughput_mwh:.3f} | {ratios.mean_block_minutes:.2f} |"
             )
-    figure.axes[0].set_ylabel("Deviation, ratio to hourly")
-    figure.savefig(given.chart, dpi=130)
+    chart(curves).savefig(given.chart, dpi=110)
 
 
 if __name__ == "__main__":
