@@ -6,17 +6,10 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from config.section import Flag, Fraction, Number, Positive, Section, Whole
-
-
-def _rising(bounds: tuple[float, float]) -> tuple[float, float]:
-    if bounds[0] >= bounds[1]:
-        raise ValueError("write the range as [low, high], with low under high")
-    return bounds
-
+from config.section import Flag, Fraction, Number, Positive, Section, Whole, rising
 
 PeriodMinutes = Literal[5, 10, 15, 20, 30, 60]
-SocRange = Annotated[tuple[Fraction, Fraction], AfterValidator(_rising)]
+SocRange = Annotated[tuple[Fraction, Fraction], AfterValidator(rising)]
 Share = Annotated[Number, Field(gt=0, le=1)]
 
 

@@ -17,6 +17,12 @@ def _from_site_folder(path: Path, info: ValidationInfo) -> Path:
     return folder / path
 
 
+def rising(bounds: tuple[float, float]) -> tuple[float, float]:
+    if bounds[0] >= bounds[1]:
+        raise ValueError("write the range as [low, high], with low under high")
+    return bounds
+
+
 # Strict, so that `true` or "5" is never taken for a number.
 Number = Annotated[float, Strict()]
 Whole = Annotated[int, Strict()]

@@ -58,6 +58,8 @@ services:
     restart: unless-stopped
     environment:
       GF_AUTH_ANONYMOUS_ENABLED: "true"
+      # Without this, Grafana escapes quotes in a site's name wrongly.
+      GF_FEATURE_TOGGLES_ENABLE: prometheusSpecialCharsInLabelValues
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/windkeel.json
     volumes:
       - ./grafana/provisioning:/etc/grafana/provisioning:ro

@@ -1,6 +1,7 @@
 """Replaying measured wind through the control law, with batteries that follow it exactly."""
 
 import math
+from abc import ABC, abstractmethod
 from array import array
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -135,7 +136,7 @@ def _rows(wind: Series, progress: Progress | None) -> Iterator[tuple[float, floa
             progress(len(power_mw))
 
 
-class _Strategy:
+class _Strategy(ABC):
     """Runs a strategy when it is due, and counts how that went."""
 
     def __init__(self, site: Site, law: Law, forecaster: Forecaster) -> None:
@@ -144,8 +145,8 @@ class _Strategy:
         self.relaxations: Counter[str] = Counter()
         self.plans = self.fallbacks = 0
 
-    def aim(self, state: State, snapshot: Snapshot, wind_mw: float, load_mw: float) -> Aim:
-        raise NotImplementedError
+    @abstractmethod
+    def aim(self, state: State, snapshot: Snapshot, wind_mw: float, load_mw: float) -> Aim: ...
 
 
 class _Scheduling(_Strategy):

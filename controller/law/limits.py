@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
+# Power under a watt is rounding.
+NOTHING_MW = 1e-6
+
 
 class Limit(StrEnum):
     """Why a set-point is what it is."""

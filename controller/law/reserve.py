@@ -1,7 +1,9 @@
 """The reserve: held in storage first, and by curtailment second."""
 
+import math
 from typing import NamedTuple
 
+from controller.law.farm import Farm
 from controller.law.limits import Allowed
 
 
@@ -10,6 +12,16 @@ class Reserve(NamedTuple):
     sustainable_mw: float  # what storage could give for the whole hold time
     most_storage_mw: float  # more than this would eat into storage's part
     curtail_mw: float
+
+    def most_export_mw(self, farm: Farm) -> float:
+        return max(farm.available_mw - self.curtail_mw + self.most_storage_mw - farm.trim_mw, 0.0)
+
+    def most_wind_mw(self, farm: Farm, export_mw: float) -> float:
+        """The farm keeps back less than its part only where a falling ramp needs the power."""
+        if not self.curtail_mw:
+            return math.inf
+        needed_mw = export_mw + farm.trim_mw - self.most_storage_mw
+        return max(farm.available_mw - self.curtail_mw, needed_mw)
 
     def held_mw(self, storage: Allowed, storage_mw: float, curtailed_mw: float) -> float:
         return min(storage.high_mw - storage_mw, self.sustainable_mw) + curtailed_mw

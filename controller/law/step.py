@@ -6,13 +6,14 @@ from typing import NamedTuple
 from config.site import Site
 from controller.law.farm import Farm, read_farm
 from controller.law.inputs import Orders, Snapshot
-from controller.law.limits import Allowed, Limit
+from controller.law.limits import NOTHING_MW, Allowed, Limit
 from controller.law.protection import reason_to_idle
 from controller.law.reserve import Reserve, plan_reserve
 from controller.law.storage import Room, Storage
 from controller.law.strings import UNDECIDED
+from controller.law.wish import Wish, operators_wish, strategys_wish
 from planner.ramps import ExportHistory
-from planner.schedule import Aim, Target
+from planner.schedule import Aim
 from planner.strategy import PlantState
 
 ANY_POWER = Allowed()
@@ -43,12 +44,6 @@ class Setpoints(NamedTuple):
     reserve_held_mw: float = 0.0
 
 
-class Wish(NamedTuple):
-    export_mw: float
-    reason: Limit
-    bess_mw: float | None = None  # the BESS's part, if the wish names one
-
-
 class Law:
     """Holds only what the site file fixes. The same arguments always give the same result."""
 
@@ -72,41 +67,39 @@ class Law:
         reserve = self._reserve(snapshot, farm, room)
         grid = self._allowed_export(state, snapshot, farm, reserve)
         wish = self._wish(snapshot, farm, room, aim)
-        export_mw, reason = grid.pick(wish.export_mw, wish.reason)
+        aimed_mw, reason = grid.pick(wish.export_mw, wish.reason)
 
-        # The farm gives up its part of the reserve first. Storage makes up the difference.
-        kept_mw = _kept_for_reserve(farm, export_mw, reserve)
-        wanted_mw = export_mw + farm.trim_mw - min(farm.output_mw, kept_mw)
+        # The farm gives up its part of the reserve first, and storage makes up the difference.
+        trim_mw = farm.trim_mw
+        wind_limit_mw = reserve.most_wind_mw(farm, aimed_mw) if reserve else math.inf
+        wanted_mw = aimed_mw + trim_mw - min(farm.output_mw, wind_limit_mw)
         shares, directions = self._storage.share(
             room, (wanted_mw, reason), wish.bess_mw, state.directions
         )
         power_mw, limits = zip(*shares, strict=True)
         storage_mw = sum(power_mw)
 
-        # Curtailment takes only the surplus that storage cannot.
-        wind_limit_mw = math.inf
+        # Beyond that, curtailment takes only the surplus that storage cannot.
+        output_mw = farm.output_mw
         if self._curtailable:
             holds_level = wish.reason is Limit.SCHEDULE and not snapshot.orders.stopped
-            ceiling_mw = (export_mw if holds_level else grid.high_mw) + farm.trim_mw
-            wind_limit_mw = max(min(ceiling_mw - room.total.low_mw, kept_mw), 0.0)
-        output_mw = min(farm.output_mw, wind_limit_mw)
-        export_mw = output_mw + storage_mw - farm.trim_mw
+            ceiling_mw = (aimed_mw if holds_level else grid.high_mw) + trim_mw
+            wind_limit_mw = max(min(ceiling_mw - room.total.low_mw, wind_limit_mw), 0.0)
+            output_mw = min(output_mw, wind_limit_mw)
 
+        export_mw = output_mw + storage_mw - trim_mw
+        if abs(export_mw - aimed_mw) > NOTHING_MW:
+            _, reason = room.total.pick(wanted_mw, reason)
+        required_mw = held_mw = 0.0
+        if reserve:
+            required_mw = reserve.required_mw
+            held_mw = reserve.held_mw(room.total, storage_mw, farm.available_mw - output_mw)
         exports = state.exports.added(self._ramps, state.elapsed_s, export_mw)
         elapsed_s = state.elapsed_s + snapshot.seconds
         return (
             State(room.started, directions, elapsed_s, exports, farm, storage_mw, wind_limit_mw),
             Setpoints(
-                power_mw,
-                limits,
-                wind_limit_mw,
-                room.total.pick(wanted_mw, reason)[1],
-                farm,
-                export_mw,
-                reserve.required_mw if reserve else 0.0,
-                reserve.held_mw(room.total, storage_mw, farm.available_mw - output_mw)
-                if reserve
-                else 0.0,
+                power_mw, limits, wind_limit_mw, reason, farm, export_mw, required_mw, held_mw
             ),
         )
 
@@ -157,23 +150,16 @@ class Law:
             least_mw, most_mw = state.exports.bounds(self._ramps, state.elapsed_s, snapshot.seconds)
             allowed = allowed.at_most(most_mw, Limit.RAMP_UP).at_least(least_mw, Limit.RAMP_DOWN)
         if reserve:
-            most_mw = farm.available_mw - reserve.curtail_mw + reserve.most_storage_mw
-            allowed = allowed.at_most(max(most_mw - farm.trim_mw, 0.0), Limit.RESERVE)
+            allowed = allowed.at_most(reserve.most_export_mw(farm), Limit.RESERVE)
         return allowed
 
     def _wish(self, snapshot: Snapshot, farm: Farm, room: Room, aim: Aim | None) -> Wish:
         """The export that the operator asks for, or else the strategy."""
         net_mw, orders = farm.output_mw - farm.trim_mw, snapshot.orders
         if orders.manual:
-            power_mw, battery = orders.manual
-            if battery is None:
-                wish = Wish(net_mw + power_mw, Limit.MANUAL)
-            elif battery == "vrb":
-                wish = Wish(net_mw + room.vrb.allowed.clamp(power_mw), Limit.MANUAL, 0.0)
-            else:
-                wish = Wish(net_mw + room.bess.allowed.clamp(power_mw), Limit.MANUAL, power_mw)
+            wish = operators_wish(orders.manual, net_mw, room)
         else:
-            wish = _strategy_wish(snapshot.time_s, net_mw, room, aim)
+            wish = strategys_wish(aim, snapshot.time_s, net_mw, room)
         if orders.reserve_released:
             released_mw = self.reserve_fraction(orders) * max(farm.available_mw, 0.0)
             return Wish(wish.export_mw + released_mw, Limit.RESERVE_RELEASE)
@@ -191,26 +177,3 @@ class Law:
             State(zeros, state.directions, elapsed_s, state.exports, None, 0.0, wind_limit_mw),
             Setpoints(zeros, (Limit.NO_READINGS,) * len(zeros), wind_limit_mw, Limit.NO_READINGS),
         )
-
-
-def _strategy_wish(time_s: float, net_mw: float, room: Room, aim: Aim | None) -> Wish:
-    if isinstance(aim, Target):
-        return Wish(net_mw + room.bess.allowed.clamp(aim.storage_mw), Limit.TARGET)
-    period = aim.period_at(time_s) if aim else None
-    if aim is None or period is None:
-        return Wish(net_mw, Limit.NO_PLAN)
-    planned_mw = aim.planned_bess_mw(time_s) if period.bess_mw else None
-    vrb = room.vrb.allowed
-    if planned_mw is None or vrb.high_limit in (Limit.UNAVAILABLE, Limit.OUT_OF_SERVICE):
-        return Wish(period.power_mw, Limit.SCHEDULE)
-    # The BESS goes no further than planned, so the VRB is alone on the forecast error.
-    reach = Allowed(min(planned_mw, 0.0) + vrb.low_mw, max(planned_mw, 0.0) + vrb.high_mw)
-    return Wish(net_mw + reach.clamp(period.power_mw - net_mw), Limit.SCHEDULE, planned_mw)
-
-
-def _kept_for_reserve(farm: Farm, export_mw: float, reserve: Reserve | None) -> float:
-    """The most that the farm may give. It is more only where a falling ramp needs it."""
-    if reserve is None or not reserve.curtail_mw:
-        return math.inf
-    needed_mw = export_mw + farm.trim_mw - reserve.most_storage_mw
-    return max(farm.available_mw - reserve.curtail_mw, needed_mw)

@@ -2,11 +2,9 @@
 
 from collections.abc import Sequence
 
-from controller.law.limits import Allowed, Choice, Limit
+from controller.law.limits import NOTHING_MW, Allowed, Choice, Limit
 
 CHARGING, UNDECIDED, DISCHARGING = -1, 0, 1
-# Power under a watt is rounding.
-NOTHING_MW = 1e-6
 
 
 def rotate(

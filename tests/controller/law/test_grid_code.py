@@ -27,6 +27,7 @@ def test_surplus_over_the_cap_is_stored_first_and_curtailed_second():
     assert stored.wind_limit_mw > 24
     curtailed = tick(level_mw=30, wind_mw=36, **capped)
     assert (sum(curtailed.power_mw), curtailed.wind_limit_mw) == (-7, 27)
+    assert curtailed.limit == Limit.EXPORT_LIMIT
 
 
 def test_an_ordered_cap_outranks_the_site_file_the_schedule_and_the_operator():
