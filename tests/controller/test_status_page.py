@@ -1,0 +1,266 @@
+"""The status page in Chromium, served by a daemon on the simulated plant."""
+
+import re
+from contextlib import ExitStack, asynccontextmanager, closing
+from importlib import resources
+from typing import get_args
+
+import pytest
+import pytest_asyncio
+from playwright.async_api import async_playwright, expect
+from pytest import approx
+
+from controller.daemon import Daemon
+from controller.http import serving_http
+from controller.law import Limit
+from controller.orders import OrderName
+from drivers.sim.wind import Wind
+from tests.support.daemon import Rig, site_in
+from tests.support.tools import free_port, tool
+
+in_browser = pytest.mark.asyncio(loop_scope="module")
+PHONE = {"width": 360, "height": 740}
+expect.set_options(timeout=20_000)
+
+
+@pytest_asyncio.fixture(scope="module", loop_scope="module")
+async def browser():
+    path = tool("chromium")
+    async with async_playwright() as playwright:
+        yield await playwright.chromium.launch(executable_path=path)
+
+
+@pytest_asyncio.fixture(loop_scope="module")
+async def page(browser):
+    """In a zone that no test site has. The page may fail to reach the daemon, but no more."""
+    page = await browser.new_page(timezone_id="America/Lima")
+    errors = []
+    page.on("pageerror", lambda error: errors.append(error.message))
+    yield page
+    await page.close()
+    assert errors == []
+
+
+class HeldRig(Rig):
+    """Simulated time passes only in `wait`, however long the page takes to look."""
+
+    def __init__(self, site, wind):
+        super().__init__(site, wind)
+        self._held = ExitStack()
+
+    async def wait(self, seconds):
+        self._held.close()
+        await super().wait(seconds)
+        self._held.enter_context(self.clock.hold())
+
+    def serving(self):
+        return serving_http(self.daemon, self.site.http, None)
+
+
+def rig_in(folder, wind=None, **sections):
+    """18 MW of wind from 00:00 UTC, with periods of 30 minutes and a gate of an hour."""
+    http = {"listen": f"127.0.0.1:{free_port()}"}
+    return HeldRig(site_in(folder, {"tick_seconds": 5.0}, http=http, **sections), wind)
+
+
+@asynccontextmanager
+async def shown(page, rig, after_s=60):
+    async with rig.running():
+        await rig.wait(after_s)
+        async with rig.serving():
+            await page.goto(rig.site.http.url)
+            await expect(page.locator("main")).to_be_visible()
+            yield
+
+
+async def sees(page, **texts):
+    """Each element, by its id, comes to hold this text."""
+    for name, text in texts.items():
+        await expect(page.locator(f"#{name}")).to_contain_text(text)
+    await expect(page.locator("#lost")).to_be_hidden()
+
+
+async def box(page, line):
+    return await page.evaluate(
+        "(line) => { const { x, y, width, height } = document.querySelector(line).getBBox();"
+        " return { left: x, right: x + width, top: y, bottom: y + height }; }",
+        f"#chart .{line}",
+    )
+
+
+@in_browser
+async def test_a_running_plant_shows_its_state_power_periods_batteries_and_links(page, tmp_path):
+    rig, requests = rig_in(tmp_path), []
+    page.on("request", lambda request: requests.append((request.method, request.url)))
+    async with shown(page, rig, 600):
+        status = rig.status
+        await sees(
+            page,
+            state="Running",
+            reason="In control",
+            verdict="On schedule",
+            limit="following the schedule",
+            wind="18.0 MW",
+            export=f"{status.power.export_mw:.1f} MW",
+            batteries=f"bessSOC {status.batteries[0].soc * 100:.0f} %",
+            periods=re.compile(r"^00:00.00:30[\d.]+ MWfirm.*01:30.02:00[\d.]+ MWplanned"),
+            links="meterUp",
+            orders="None in force",
+        )
+    assert await page.locator("#no-alarms").is_visible()
+    assert await page.locator("button, input, form, a").count() == 0
+    assert {(method, url.removeprefix(rig.site.http.url)) for method, url in requests} == {
+        ("GET", path) for path in ("/", "/api/status", "/api/history")
+    }
+
+
+@in_browser
+async def test_one_chart_has_the_past_then_the_firm_periods_then_the_planned(page, tmp_path):
+    async with shown(page, rig_in(tmp_path, Wind.steps(18, 9, step_s=450)), 900):
+        now, wind, export, firm, planned = [
+            await box(page, line) for line in ("now", "wind", "export", "firm", "planned")
+        ]
+    assert wind["right"] == export["right"] == approx(now["left"], abs=1)
+    assert (firm["left"], firm["right"]) == approx((now["left"], planned["left"]))
+    # At 00:15 there are 15 minutes of history, and periods are firm for 75 more.
+    assert firm["right"] - firm["left"] == approx(5 * (wind["right"] - wind["left"]), rel=0.03)
+    # Storage has filled in part of the lull.
+    assert export["top"] < export["bottom"] < wind["bottom"]
+
+
+@in_browser
+async def test_orders_alarms_and_the_safe_state_appear_without_a_reload(page, tmp_path):
+    rig = rig_in(tmp_path)
+    async with shown(page, rig):
+        await rig.command("cap", power_mw=14, minutes=30)
+        rig.plant.inject("down", link="vrb")
+        await rig.wait(30)
+        await sees(
+            page,
+            state="Degraded",
+            reason="vrb",
+            verdict="below schedule",
+            limit="held to the cap",
+            orders="Export capped at 14.0 MWIn forceUntil 00:31",
+            alarms=re.compile(r"^Critical vrb.* since 00:01"),
+            links="vrbDown",
+            batteries="vrbSOC \N{EN DASH}",
+        )
+        await rig.command("stop")
+        await rig.wait(10)
+        await sees(page, state="Safe", reason="Stopped by an operator", orders="stopped")
+
+
+@in_browser
+async def test_lost_readings_are_a_gap_in_the_chart_and_never_zero(page, tmp_path):
+    rig = rig_in(tmp_path)
+    async with shown(page, rig):
+        faults = [rig.plant.inject("down", link=link) for link in ("wind", "meter")]
+        await rig.wait(60)
+        await sees(page, state="Safe", wind="\N{EN DASH}", verdict="Export is unknown")
+        for fault in faults:
+            rig.plant.mend(fault)
+        await rig.wait(60)
+        await sees(page, state="Running")
+    assert (await page.locator("#chart .wind").get_attribute("d")).count("M") == 2
+
+
+@in_browser
+async def test_a_daemon_that_is_starting_has_a_page(page, tmp_path):
+    rig = rig_in(tmp_path)
+    rig.daemon = Daemon(rig.site, rig.field, rig.clock)  # before its first tick
+    with closing(rig.daemon):
+        async with rig.serving():
+            await page.goto(rig.site.http.url)
+            await sees(page, state="Starting", export="\N{EN DASH}", periods="No period")
+
+
+@in_browser
+async def test_a_stalled_control_loop_is_not_shown_as_running(page, tmp_path):
+    rig = rig_in(tmp_path)
+    async with shown(page, rig):
+        rig.daemon.pace.is_stalled = lambda: True
+        await sees(page, state="Not in control", reason="not ticking")
+
+
+@in_browser
+@pytest.mark.parametrize("strategy", ["mpc", "fuzzy"])
+async def test_a_smoothing_strategy_shows_no_schedule(page, tmp_path, strategy):
+    rig = rig_in(tmp_path, planner={"strategy": strategy})
+    async with shown(page, rig):
+        await sees(page, verdict="No schedule", limit="smoothing", periods="keeps no schedule")
+    assert await page.locator("#legend li").all_inner_texts() == ["Wind", "Export"]
+
+
+@in_browser
+async def test_strings_without_a_vrb_fit_a_phone_and_the_name_stays_text(page, tmp_path):
+    name = """<img src=x onerror="throw 1">'$&.*\\""" + "W" * 28
+    rig = rig_in(tmp_path, site={"name": name}, bess={"strings": 3}, vrb=None)
+    await page.set_viewport_size(PHONE)
+    async with shown(page, rig):
+        assert await page.locator("h1").inner_text() == name
+    names = await page.locator("#batteries .line span").all_inner_texts()
+    assert names == ["bess.1", "bess.2", "bess.3"]
+    assert await page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
+    chart = await page.locator("#chart").bounding_box()
+    assert chart["y"] + chart["height"] < PHONE["height"]
+
+
+@in_browser
+async def test_times_are_in_the_sites_zone(page, tmp_path):
+    rig = rig_in(tmp_path, site={"timezone": "Asia/Kolkata"})  # 5:30 ahead
+    async with shown(page, rig):
+        await sees(page, clock=re.compile(r"05:31:\d\d Asia/Kolkata"), periods=re.compile("^05:30"))
+    assert "06:00" in await page.locator("#chart text").all_text_contents()
+
+
+@in_browser
+async def test_colours_follow_the_light_or_dark_setting(page, tmp_path):
+    async with shown(page, rig_in(tmp_path)):
+        for scheme in ("light", "dark"):
+            await page.emulate_media(color_scheme=scheme)
+            ink, paper = [
+                int(re.search(r"\d+", await page.evaluate(colour))[0])
+                for colour in (
+                    "getComputedStyle(document.body).color",
+                    "getComputedStyle(document.body).backgroundColor",
+                )
+            ]
+            assert (paper - ink if scheme == "light" else ink - paper) > 200  # of 255
+
+
+async def is_lost(page):
+    await expect(page.get_by_role("alert")).to_contain_text("No answer from Windkeel")
+    await expect(page.locator("#lost-since")).to_contain_text("00:01:02")  # the last answer
+    await expect(page.locator("main")).to_have_css("filter", "grayscale(1)")
+    assert await page.title() == "NO ANSWER · test"
+
+
+@in_browser
+async def test_the_page_says_when_the_daemon_has_gone_and_recovers(page, tmp_path):
+    rig = rig_in(tmp_path)
+    async with shown(page, rig):
+        await sees(page, state="Running")
+    await is_lost(page)
+    async with rig.running():
+        await rig.wait(60)
+        async with rig.serving():
+            await sees(page, state="Running", clock="00:02:0")
+    await expect(page.locator("main")).to_have_css("filter", "none")
+
+
+@in_browser
+async def test_the_page_says_when_the_daemon_hangs_and_recovers(page, tmp_path):
+    async with shown(page, rig_in(tmp_path)):
+        unanswered = []
+        await page.route("**/api/*", lambda route: unanswered.append(route))
+        await is_lost(page)
+        await page.unroute_all(behavior="ignoreErrors")
+        await sees(page, state="Running")
+
+
+def test_every_limit_and_order_has_words():
+    source = resources.files("controller").joinpath("status.html").read_text()
+    for table, names in (("LIMITS", Limit), ("ORDERS", get_args(OrderName))):
+        body = source.partition(f"const {table} = {{")[2].partition("\n  };")[0]
+        assert set(re.findall(r'^ +"?([\w-]+)"?:', body, re.MULTILINE)) == set(names)
