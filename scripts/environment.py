@@ -16,9 +16,9 @@ def prepare(*extras: str) -> None:
     if sys.version_info < (3, 11):  # noqa: UP036 - an older Python gets this far
         sys.exit(f"Windkeel needs Python 3.11 or later; this is {sys.version.split()[0]}.")
     pins = ROOT / "constraints.txt"
-    recipe = (ROOT / "pyproject.toml").read_bytes() + pins.read_bytes() + repr(extras).encode()
-    stamp = VENV / f"installed-{hashlib.sha256(recipe).hexdigest()[:12]}"
-    if stamp.exists():
+    recipe = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + pins.read_bytes()).hexdigest()
+    stamps = [VENV / f"installed-{part}-{recipe[:12]}" for part in ("windkeel", *extras)]
+    if all(stamp.exists() for stamp in stamps):
         return
     print(f"Installing into {VENV}. This takes a minute or two, once.", file=sys.stderr)
     if not (BIN / "pip").exists() and subprocess.call([sys.executable, "-m", "venv", VENV]):
@@ -27,7 +27,8 @@ def prepare(*extras: str) -> None:
     install = ["install", "--quiet", "--constraint", pins.name, "--editable", project]
     if subprocess.call([BIN / "python", "-m", "pip", *install], cwd=ROOT, stdout=sys.stderr):
         sys.exit("The install failed; pip's reason is above.")
-    stamp.touch()
+    for stamp in stamps:
+        stamp.touch()
 
 
 def become(program: str, *arguments: str) -> None:
