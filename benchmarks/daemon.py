@@ -33,6 +33,7 @@ from windkeel.demo.site import PATH, demo_overrides, demo_site
 MARKET = ["market.period_minutes=30", "market.gate_minutes=60"]
 QUICK_TICK_S = 0.05  # many ticks for a percentile, and some that fall inside each plan
 WARM_UP_S = 10.0
+EARLY_S = 0.002  # a tick this little before the grid is punctual, not almost a tick late
 
 
 class TimedPlant(Plant):
@@ -136,11 +137,13 @@ async def measure_timing(overrides: list[str], seconds: float) -> None:
 
 
 def lateness_s(read_s: Floats) -> Floats:
-    """Behind the grid that the most punctual ticks keep to."""
-    phase = np.angle(np.exp(2j * np.pi * read_s / QUICK_TICK_S).mean()) / (2 * np.pi)
-    # A quarter of a tick before the usual phase is earlier than any tick comes.
-    offsets_s = (read_s / QUICK_TICK_S - phase + 0.25) % 1 * QUICK_TICK_S
-    return np.asarray(offsets_s - offsets_s.min())
+    """Behind the grid that the punctual ticks keep to. A whole tick behind counts as missed."""
+    phases_s = read_s % QUICK_TICK_S
+    # The grid is where the ticks are, taken all together, least late.
+    candidates_s = np.quantile(phases_s, np.linspace(0, 1, 500), method="nearest")
+    grid_s = min(candidates_s, key=lambda each: ((phases_s - each) % QUICK_TICK_S).sum())
+    late_s = (phases_s - grid_s + EARLY_S) % QUICK_TICK_S - EARLY_S
+    return np.asarray(late_s.clip(min=0))
 
 
 def spread(seconds: Floats) -> str:
