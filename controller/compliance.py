@@ -1,11 +1,12 @@
 """How well export kept the grid code. The daemon and the backtest count it the same way."""
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from config.grid_code import Ramp
 from config.site import Site
-from planner.ramps import ExportHistory
+from planner.ramps import ExportHistory, Sample
 
 
 @dataclass
@@ -30,7 +31,11 @@ class Compliance:
     ramp_up: Breaches = field(default_factory=Breaches)
     ramp_down: Breaches = field(default_factory=Breaches)
     reserve: Breaches = field(default_factory=Breaches)
+    # A gust shows on a real meter until storage has answered it. A spike of up to this many ticks
+    # counts while it lasts, but is not what the rest of a ramp window is measured from.
+    spike_ticks: int = 0
     _exports: ExportHistory = field(default_factory=ExportHistory)
+    _recent: deque[Sample] = field(default_factory=deque)
 
     def add(
         self,
@@ -40,8 +45,9 @@ class Compliance:
         export_limit_mw: float,
         reserve_short_mw: float,
     ) -> None:
+        self._exports = self._exports.under(export_limit_mw)
         least_mw, most_mw = self._exports.bounds(self.ramps, monotonic_s, seconds)
-        self._exports = self._exports.added(self.ramps, monotonic_s, export_mw)
+        self._remember(monotonic_s, export_mw)
         for breaches, excess_mw in (
             (self.export_limit, export_mw - export_limit_mw),
             (self.ramp_up, export_mw - most_mw),
@@ -50,6 +56,14 @@ class Compliance:
         ):
             if excess_mw > self.tolerance_mw:
                 breaches.add(excess_mw, seconds)
+
+    def _remember(self, monotonic_s: float, export_mw: float) -> None:
+        recent, middle = self._recent, self.spike_ticks
+        recent.append((monotonic_s, export_mw))
+        if len(recent) > 2 * middle:
+            median_mw = sorted(each_mw for _, each_mw in recent)[middle]
+            self._exports = self._exports.added(self.ramps, recent[middle][0], median_mw)
+            recent.popleft()
 
     def by_rule(self) -> dict[str, Breaches]:
         return {

@@ -34,6 +34,13 @@ class ExportHistory(NamedTuple):
             (*highs[bisect_left(highs, oldest) : higher], sample),
         )
 
+    def under(self, limit_mw: float) -> "ExportHistory":
+        """A cap outranks a falling ramp, so a fall counts only from the cap downwards."""
+        above = bisect_left(self.highs, -limit_mw, key=lambda past: -past[1])
+        if not above:
+            return self
+        return ExportHistory(self.lows, ((self.highs[above - 1][0], limit_mw), *self.highs[above:]))
+
     def bounds(self, ramps: Sequence[Ramp], time_s: float, seconds: float) -> tuple[float, float]:
         """The least and the most export that keep every ramp, in a tick of this length."""
         least_mw, most_mw = -math.inf, math.inf

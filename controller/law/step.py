@@ -94,7 +94,10 @@ class Law:
         if reserve:
             required_mw = reserve.required_mw
             held_mw = reserve.held_mw(room.total, storage_mw, farm.available_mw - output_mw)
-        exports = state.exports.added(self._ramps, state.elapsed_s, export_mw)
+        exports = state.exports
+        if self._ramps:
+            exports = exports.added(self._ramps, state.elapsed_s, export_mw)
+            exports = exports.under(self.export_limit_mw(snapshot.orders))
         elapsed_s = state.elapsed_s + snapshot.seconds
         return (
             State(room.started, directions, elapsed_s, exports, farm, storage_mw, wind_limit_mw),

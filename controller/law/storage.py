@@ -99,10 +99,12 @@ class Storage:
         self, each: list[Allowed], fills: list[float], started: list[float], hours: float
     ) -> Side:
         count, bess = self._strings, self._bess
-        allowed = together(each[:count])
-        serving = [fill for fill, share in zip(fills[:count], started, strict=False) if share]
-        fill = sum(serving) / len(serving) if serving else 0.5
-        if len(serving) == count and min(serving) >= 0:
+        serving = [n for n in range(count) if started[n]]
+        if not serving:
+            return Side(each[0], fills[0])
+        allowed = together([each[n] for n in serving])
+        fill = sum(fills[n] for n in serving) / len(serving)
+        if len(serving) == count and min(fills[:count]) >= 0:
             # Uneven strings can each keep their own floor while the whole sinks under its own.
             soc = bess.min_soc + fill * (bess.max_soc - bess.min_soc)
             allowed = allowed.at_most(bess.discharge_limit_mw(soc, hours), Limit.SOC)

@@ -142,7 +142,8 @@ def test_breaches_are_counted_by_rule_where_the_farm_cannot_be_curtailed():
     assert compliance["export_limit"].ticks == (export_mw > 25.001).sum() > 0
     assert compliance["export_limit"].worst_mw == approx(export_mw.max() - 25)
     assert compliance["ramp_up"].ticks == (export_mw - windows.min(axis=1) > 3.001).sum() > 0
-    assert compliance["ramp_down"].ticks == (windows.max(axis=1) - export_mw > 3.001).sum() > 0
+    falls_mw = windows.max(axis=1).clip(max=25) - export_mw
+    assert compliance["ramp_down"].ticks == (falls_mw > 3.001).sum() > 0
     assert "reserve" not in compliance
 
 

@@ -76,6 +76,11 @@ def test_a_failed_string_drops_out_and_the_rest_carry_on():
     assert setpoints.limits[0] == Limit.UNAVAILABLE
 
 
+def test_the_strings_that_carry_on_name_their_own_limits():
+    limits = four_strings().tick(wind_mw=0, level_mw=10, lost=(0,)).limits
+    assert limits == (Limit.UNAVAILABLE, Limit.POWER, Limit.SOC, Limit.SOC)
+
+
 def test_an_order_can_name_one_string_or_all():
     one, all_strings = (Orders(out_of_service=frozenset({name})) for name in ("bess.1", "bess"))
     assert four_strings().tick(9, 10, orders=one).power_mw == (0, 1, 0, 0)
