@@ -24,6 +24,7 @@ IN_TOML_WORDS = {
     "int_type": "should be a whole number, without quotes",
     "bool_type": "should be true or false, without quotes",
     "string_type": "should be text in quotes",
+    "string_too_short": "should not be empty",
     "path_type": "should be a path in quotes",
 }
 

@@ -31,9 +31,11 @@ def rotate(
     for n in sorted(range(len(strings)), key=rank):
         if abs(left_mw) < NOTHING_MW:
             break
-        shares[n] = strings[n].pick(left_mw, reason)
-        left_mw -= shares[n][0]
-        if abs(shares[n][0]) >= NOTHING_MW:
+        power_mw = strings[n].clamp(left_mw)
+        # A string that could not give a watt more is bound by its own limit.
+        shares[n] = power_mw, strings[n].pick(power_mw + way * NOTHING_MW, reason)[1]
+        left_mw -= power_mw
+        if abs(power_mw) >= NOTHING_MW:
             turned[n] = way
     return shares, tuple(turned)
 
