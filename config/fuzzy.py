@@ -2,9 +2,9 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from config.section import Number, Section, Whole
+from config.section import Number, Section, Whole, rising
 
 Action = Literal["charge", "half-charge", "idle", "half-discharge", "discharge"]
 
@@ -31,19 +31,12 @@ class Fuzzy(Section):
         2, ge=1, le=2, description="The published table: 1 ignores SOC, and 2 weighs it."
     )
     table: RuleTable | None = Field(None, description="Your own rules, in place of `rules`.")
-    residual_range_mw: tuple[Number, Number] | None = Field(
+    residual_range_mw: Annotated[tuple[Number, Number], AfterValidator(rising)] | None = Field(
         None,
         description="Lowest and highest load minus wind; by default from minus rated output "
         "up to zero, or up to rated output where there is a load.",
     )
     step_seconds: Number = Field(60, ge=1, le=900, description="Time between targets.")
-
-    @field_validator("residual_range_mw")
-    @classmethod
-    def _rises(cls, bounds: tuple[float, float] | None) -> tuple[float, float] | None:
-        if bounds and bounds[0] >= bounds[1]:
-            raise ValueError("write the range as [low, high], with low under high")
-        return bounds
 
     @model_validator(mode="after")
     def _has_one_table(self) -> Self:

@@ -1,5 +1,6 @@
 """The even steps that the stamps lie on."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,9 +41,30 @@ class Grid:
     size: int
     slots: Ints
     on_grid: Flags
+    is_stated: bool  # by the rows themselves, which give their ends
 
 
-def find_grid(utc_ms: Ints, turbines: Codes, is_energy: bool, notes: list[str]) -> Grid:
+def stated_step_ms(lengths_ms: Counter[int], is_energy: bool) -> int | None:
+    """The step of rows that give their own end, if they agree on it."""
+    commonest = max(lengths_ms, key=lengths_ms.__getitem__, default=0)
+    if lengths_ms[commonest] <= _COMMON_SHARE * lengths_ms.total():
+        return None
+    # A range across a clock change looks an hour longer or shorter.
+    shifted = {(commonest + HOUR_MS) % DAY_MS, (commonest - HOUR_MS) % DAY_MS}
+    lengths = np.array(sorted(lengths_ms.keys() - shifted))
+    # A range may end on its last second or minute, as in 00:00 - 00:14.
+    steps_ms = np.unique(_rounded(lengths[lengths > 0])).tolist()
+    if len(steps_ms) > 1 and is_energy:
+        raise InputError(
+            f"some rows last {duration(steps_ms[0])} and others {duration(steps_ms[-1])}: "
+            "split the file where that changes, or export it at one step"
+        )
+    return steps_ms[0] if len(steps_ms) == 1 else None
+
+
+def find_grid(
+    utc_ms: Ints, turbines: Codes, stated_ms: int | None, is_energy: bool, notes: list[str]
+) -> Grid:
     stamps = _sorted_once(
         utc_ms[turbines == np.bincount(turbines).argmax()] if turbines.any() else utc_ms
     )
@@ -51,7 +73,16 @@ def find_grid(utc_ms: Ints, turbines: Codes, is_energy: bool, notes: list[str]) 
     step_ms = _step(np.diff(stamps))
     if step_ms > DAY_MS:
         raise InputError(f"the rows are {duration(step_ms)} apart: export steps of a day or less")
-    _check_for_other_steps(stamps, step_ms, is_energy, notes)
+    if stated_ms and 2 * stated_ms <= step_ms:
+        notes.append(f"Each row lasts {duration(stated_ms)}, so the time between rows is a gap.")
+        step_ms = stated_ms
+    elif stated_ms and stated_ms >= 2 * step_ms and is_energy:
+        raise InputError(
+            f"each row lasts {duration(stated_ms)}, but they are {duration(step_ms)} apart: "
+            "export rows that do not overlap"
+        )
+    else:
+        _check_for_other_steps(stamps, step_ms, is_energy and step_ms != stated_ms, notes)
     _refuse_huge(utc_ms, step_ms)
     slots, errors_ms, origin_ms = _snap(utc_ms, stamps, step_ms)
     on_grid = errors_ms <= _tolerance_ms(step_ms)
@@ -59,7 +90,7 @@ def find_grid(utc_ms: Ints, turbines: Codes, is_energy: bool, notes: list[str]) 
     first = int(slots.min(where=on_grid, initial=2**62))
     slots -= first
     size = int(slots.max(where=on_grid, initial=0)) + 1
-    return Grid(origin_ms + first * step_ms, step_ms, size, slots, on_grid)
+    return Grid(origin_ms + first * step_ms, step_ms, size, slots, on_grid, step_ms == stated_ms)
 
 
 def _sorted_once(values: Ints) -> Ints:
@@ -78,15 +109,20 @@ def _step(distances_ms: Ints) -> int:
     found, counts = np.unique(distances_ms, return_counts=True)
     if counts.max() > max(10, 0.9 * len(distances_ms)):
         return int(found[counts.argmax()])
-    usual = _USUAL_STEPS_MS[
-        np.searchsorted(np.sqrt(_USUAL_STEPS_MS[1:] * _USUAL_STEPS_MS[:-1]), found)
-    ]
-    rounded = np.where(abs(found - usual) <= np.minimum(0.2 * usual, MINUTE_MS), usual, found)
-    steps, which = np.unique(rounded, return_inverse=True)
+    steps, which = np.unique(_rounded(found), return_inverse=True)
     weights = np.bincount(which, counts)
     commonest = steps[weights.argmax()]
     common = (weights >= _COMMON_SHARE * len(distances_ms)) & (commonest % steps == 0)
     return int(steps[common.argmax()] if common.any() else commonest)
+
+
+def _rounded(distances_ms: Ints) -> Ints:
+    """To the usual step that is near, if one is."""
+    usual = _USUAL_STEPS_MS[
+        np.searchsorted(np.sqrt(_USUAL_STEPS_MS[1:] * _USUAL_STEPS_MS[:-1]), distances_ms)
+    ]
+    is_near = abs(distances_ms - usual) <= np.minimum(0.2 * usual, MINUTE_MS)
+    return np.where(is_near, usual, distances_ms)
 
 
 def _check_for_other_steps(stamps: Ints, step_ms: int, is_energy: bool, notes: list[str]) -> None:

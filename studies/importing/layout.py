@@ -32,7 +32,12 @@ class Layout:
     @property
     def columns(self) -> list[int]:
         power = [column.index for column in self.power]
-        return [*self.time.columns, *power, *self.extras.values(), *self.labels]
+        end = [] if self.time.end is None else [self.time.end]
+        return [*self.time.columns, *end, *power, *self.extras.values(), *self.labels]
+
+    @property
+    def is_energy(self) -> bool:
+        return any(column.unit.is_energy for column in self.power)
 
     @property
     def time_name(self) -> str:

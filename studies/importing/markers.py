@@ -19,9 +19,13 @@ _TEXT = re.compile(
 _NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 999.25)
 _LARGE = (9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 9999999, 99999999, 999999999)
 _REGISTER_ENDS = (-(2**15), 2**15 - 1, 2**16 - 1, -(2**31), 2**31 - 1, 2**32 - 1)
-_SUSPECTS = np.array([*_LARGE, *_REGISTER_ENDS, *(-each for each in _NINES + _LARGE)])
+_SUSPECTS = np.array(
+    [999.9, 999.99, *_LARGE, *_REGISTER_ENDS, *(-each for each in _NINES + _LARGE)]
+)
 _BEYOND_ANY_READING = 1e15
 _STANDS_APART = 1.5
+# Any value this many times as large as all others is suspect, if there are enough of those.
+_STANDS_ALONE, _ENOUGH_OTHERS = 10, 20
 
 
 def is_text_marker(text: str) -> bool:
@@ -45,7 +49,18 @@ def blank_markers(values: Floats, given: Sequence[str], notes: list[str]) -> Cou
     _warn_of_kept(values, values[suspect & ~marked], notes)
     found, counts = np.unique(values[marked], return_counts=True)
     values[marked] = np.nan
+    _warn_of_kept(values, _alone(values), notes)
     return Counter({f"{value:.10g}": int(n) for value, n in zip(found, counts, strict=True)})
+
+
+def _alone(values: Floats) -> Floats:
+    """The value that is far beyond all others, as often as it occurs."""
+    sizes = np.abs(values)
+    most = np.fmax.reduce(sizes)
+    others = (sizes > 0) & (sizes < most)
+    next_most = sizes.max(where=others, initial=0)
+    is_alone = np.count_nonzero(others) >= _ENOUGH_OTHERS and most > _STANDS_ALONE * next_most
+    return values[sizes == most] if is_alone else values[:0]
 
 
 def _warn_of_kept(values: Floats, kept: Floats, notes: list[str]) -> None:

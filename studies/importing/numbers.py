@@ -136,7 +136,8 @@ class NumberColumn:
         if len(marks) == 1:
             return next(iter(marks))
         # Semicolons, and numbers kept as text in a sheet, are common where 1.512 means 1512.
-        if marks or separator in (";", None) or _Kind.OPEN_COMMA in self._examples:
+        is_open = separator in (";", None) or _Kind.OPEN_COMMA in self._examples
+        if marks or is_open or self._wholes_outgrow_fractions():
             raise InputError(
                 f"{doubt} may have a decimal mark or a thousands mark, and the other numbers do "
                 "not settle it: give --decimal point or --decimal comma"
@@ -144,6 +145,12 @@ class NumberColumn:
         if separator != ",":
             notes.append(f"Took the point as a decimal mark on {doubt} (if not: --decimal comma).")
         return "point"
+
+    def _wholes_outgrow_fractions(self) -> bool:
+        """Beside 980, 1.512 is more likely 1512."""
+        values, kinds = np.frombuffer(self._values, np.float64), np.frombuffer(self._kinds, np.int8)
+        whole = values.max(where=(kinds == _Kind.WHOLE) & (values < 999), initial=0)
+        return bool(whole > max(100, 2 * values.max(where=kinds == _Kind.OPEN_POINT, initial=0)))
 
     def _count_markers(self, cells: Sequence[str], lines: Ints) -> None:
         for text, count in Counter(cells).items():

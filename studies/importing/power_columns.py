@@ -40,6 +40,9 @@ def choose_power_columns(
         for index in chosen
     ]
     notes.append(_describe(header, columns, options))
+    totals = [column for column in chosen if header.names[column] in words.SUM]
+    if 0 < len(totals) < len(chosen):
+        notes.append(f"Warning: {header.describe(totals)} may already hold the other columns.")
     return columns
 
 
@@ -55,7 +58,7 @@ def _guess(header: Header, rows: list[Row], free: list[int]) -> list[int]:
         for i in free
         if (i in numeric or unit_in_name(names[i])) and names[i] not in words.NOT_OUTPUT
     ]
-    power = [i for i in possible if unit_in_name(names[i])]
+    power = [i for i in possible if unit_in_name(names[i]) or names[i] in words.JUST_POWER]
     power = power or [i for i in possible if names[i] in words.POWER]
     power = power or [i for i in possible if not _is_identifier(names[i])]
     if len(power) == 1 or (header.row and _are_turbines([names[i] for i in power])):

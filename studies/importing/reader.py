@@ -10,15 +10,16 @@ from planner.series import Floats
 from studies.importing import limits, words
 from studies.importing.date_order import settle_dates
 from studies.importing.delimited import open_text
-from studies.importing.grid import Grid, find_grid
+from studies.importing.grid import Grid, find_grid, stated_step_ms
 from studies.importing.layout import Layout, find_layout
 from studies.importing.options import ReadOptions
 from studies.importing.phrases import SECOND_MS, counted, duration, moment, quoted
 from studies.importing.readings import Label
 from studies.importing.record import WindRecord
 from studies.importing.scan import scan
+from studies.importing.shapes import Flags
 from studies.importing.table import Progress, Table
-from studies.importing.timeline import choose_stamps, refuse_broken_clock, to_utc
+from studies.importing.timeline import choose_stamps, mend_midnights, refuse_broken_clock, to_utc
 from studies.importing.totals import Part, add_up
 from studies.importing.turbines import find_turbines
 from studies.importing.workbook import open_workbook
@@ -27,6 +28,7 @@ from studies.importing.zones import given_zone
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _PACKED_STARTS = (b"\x1f\x8b", b"BZh", b"\xfd7zX", b"7z\xbc\xaf")
 _NO_OPTIONS = ReadOptions()
+_NO_ACCIDENT = 8  # readings, each between two gaps
 
 
 def read_wind(
@@ -63,6 +65,8 @@ def _read(path: Path, options: ReadOptions, progress: Progress | None) -> WindRe
             f"no step has a reading in {layout.header.describe([c.index for c in layout.power])}"
             f"{' for every turbine' if turbines else ''}: pick others with --column or --where"
         )
+    if layout.is_energy and not grid.is_stated:
+        _refuse_lone_energies(measured, grid.step_ms)
     span = slice(int(measured.argmax()), grid.size - int(measured[::-1].argmax()))
     extras = {}
     for name, index in layout.extras.items():
@@ -114,11 +118,21 @@ def _place_rows(
     turbines = find_turbines(readings, notes)
     codes = turbines.codes if turbines else np.zeros(len(readings.lines), np.int16)
     refuse_broken_clock(readings, layout, codes)
+    mend_midnights(readings.wall_ms, codes, notes)
     utc_ms = to_utc(readings, layout, codes, zone, stamps_end, notes)
-    values = readings.values
+    values, stated_ms = readings.values, stated_step_ms(readings.lengths_ms, layout.is_energy)
     del readings
-    is_energy = any(column.unit.is_energy for column in layout.power)
-    return values, turbines, find_grid(utc_ms, codes, is_energy, notes)
+    return values, turbines, find_grid(utc_ms, codes, stated_ms, layout.is_energy, notes)
+
+
+def _refuse_lone_energies(measured: Flags, step_ms: int) -> None:
+    """An hour's energy in one of its four rows would come out four times too high."""
+    if np.count_nonzero(measured) >= _NO_ACCIDENT and not (measured[1:] & measured[:-1]).any():
+        raise InputError(
+            f"the rows are {duration(step_ms)} apart, but no two in a row have energy in full, so "
+            "it is unclear how long each reading took: export every turbine at one step, "
+            "without empty rows between"
+        )
 
 
 def _check_for_counter(

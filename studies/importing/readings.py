@@ -1,5 +1,6 @@
 """The rows of a file as arrays, in the file's own order and on its own clock."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,12 +27,16 @@ class Label:
 
 @dataclass(frozen=True)
 class Readings:
-    """The first three fields are those of `ParsedStamps`. `values` go by column index."""
+    """The first three fields are those of `ParsedStamps`. `values` go by column index.
+
+    `lengths_ms` counts the rows that give their own end, by how long they last.
+    """
 
     wall_ms: Ints
     open_date: NDArray[np.int32]
     offset_min: NDArray[np.int16]
     lines: NDArray[np.int32]
     zone_names: set[str]
+    lengths_ms: Counter[int]
     values: dict[int, Floats]
     labels: list[Label]

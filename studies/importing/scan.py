@@ -15,10 +15,11 @@ from studies.importing.markers import blank_markers
 from studies.importing.numbers import NumberColumn
 from studies.importing.options import ReadOptions
 from studies.importing.other_rows import OtherRows
-from studies.importing.phrases import listed, quoted
+from studies.importing.phrases import DAY_MS, listed, quoted
 from studies.importing.readings import Label, Readings
 from studies.importing.row_filter import RowFilter
 from studies.importing.shapes import Ints
+from studies.importing.stamps import NO_CLOCK, clocks_ms
 from studies.importing.table import Chunk, Progress, Row, Table, is_comment
 
 _MOST_LABEL_VALUES = 5000
@@ -77,6 +78,7 @@ class _Scanner:
         self._wall_ms, self._open_date = bytearray(), bytearray()
         self._offset_min, self._lines = bytearray(), bytearray()
         self._zone_names: set[str] = set()
+        self._lengths_ms: Counter[int] = Counter()
 
     def add(self, rows: list[Row], lines: Ints) -> None:
         time = self._layout.time
@@ -98,6 +100,9 @@ class _Scanner:
         self._offset_min += stamps.offset_min[dated].tobytes()
         self._lines += lines.astype(np.int32).tobytes()
         self._zone_names |= stamps.zone_names
+        ends_ms = stamps.until_ms[dated] if time.end is None else clocks_ms(_column(rows, time.end))
+        lengths_ms = (ends_ms - stamps.wall_ms[dated]) % DAY_MS
+        self._lengths_ms.update(lengths_ms[ends_ms != NO_CLOCK].tolist())
         for index, numbers in self._numbers.items():
             numbers.add(_column(rows, index), lines)
         for index, label in list(self._labels.items()):
@@ -116,6 +121,7 @@ class _Scanner:
             np.frombuffer(self._offset_min, np.int16),
             np.frombuffer(self._lines, np.int32),
             self._zone_names,
+            self._lengths_ms,
             self._values(separator, notes),
             [
                 Label(

@@ -13,6 +13,7 @@ from studies.importing.phrases import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS
 from studies.importing.shapes import Flags, Ints, grouped, shape_of
 
 NO_OFFSET = np.iinfo(np.int16).min
+NO_CLOCK = -1
 FIRST_YEAR, LAST_YEAR = 1900, 2200
 _LONGEST = 100
 
@@ -37,9 +38,11 @@ _CLOCK = (
     r"[分秒時]?(?:\s*(?:(?P<half>[ap])\.? ?m\.?|uhr))?"
 )
 _OFFSET = r"\s*\(?(?:utc|gmt)?(?P<sign>[-+−])(?P<offset_h>00?)(?::?(?P<offset_min>00))?\)?"  # noqa: RUF001
-_ZONE = r"\s*\(?(?P<zone>[a-z]{1,5}(?:/[a-z_]+)?)\)?"
+_ZONE = r"\s*\(?(?P<zone>[a-z]{1,5}|[a-z]+/[a-z_/]+)\)?"
+# Free text, but not the cells that follow when a row is split at the wrong separator.
+_IN_CELL = r'(?:[^()";|\t,]|, )*'
 _UNTIL = (
-    r"\s*(?:[-–—~～〜/]|to|bis)\s*(?P<until>[^()]*0[:.]00[^()]*)"  # noqa: RUF001
+    rf"\s*(?:[-–—~～〜/]|to|bis)\s*(?P<until>{_IN_CELL}0[:.]00{_IN_CELL})"  # noqa: RUF001
     r"(?:\((?P<range_zone>[^()]+)\))?"
 )
 _CLOCK_ONLY = re.compile(
@@ -64,12 +67,14 @@ class ParsedStamps:
     """A date such as 01/02/2024 is kept aside in `open_date`, as the number 01022024.
 
     `wall_ms` is the clock reading counted from 1970, or from midnight while the date is open.
+    `until_ms` is the time of day at which a range ends.
     """
 
     readable: Flags
     wall_ms: Ints
     open_date: NDArray[np.int32]
     offset_min: NDArray[np.int16]
+    until_ms: Ints
     zone_names: set[str] = field(default_factory=set)
 
     @classmethod
@@ -79,6 +84,7 @@ class ParsedStamps:
             np.zeros(count, np.int64),
             np.zeros(count, np.int32),
             np.full(count, NO_OFFSET, np.int16),
+            np.full(count, NO_CLOCK),
         )
 
 
@@ -99,13 +105,19 @@ def is_clock(text: str) -> bool:
 
 
 def parse_stamps(cells: Sequence[str], dash_is_range: bool = False) -> ParsedStamps:
-    """Of a range, the start is taken. `dash_is_range` says what `04:00-05:00` means."""
+    """`dash_is_range` says what `04:00-05:00` means."""
     parsed = ParsedStamps.blank(len(cells))
     for form, positions, alike in grouped(cells, lambda shape: _form(shape, dash_is_range)):
         if form is None:
             continue
         fields = _Fields(form, alike)
         clock_ms, good_clock = _clock(fields)
+        if until := form["until"]:
+            first, last = form.span("until")
+            parsed.until_ms[positions] = until_ms = clocks_ms([each[first:last] for each in alike])
+            if not form["half"] and (end := _clock_form(until)) and end["half"]:
+                # In 1:00 - 1:15 PM, the end says which half of the day it is.
+                clock_ms = (until_ms - (until_ms - clock_ms) % (DAY_MS // 2)) % DAY_MS
         days, open_date, good_date = _date(fields)
         offset_min, good_offset = _offset(fields, parsed.zone_names)
         parsed.readable[positions] = good_clock & good_date & good_offset
@@ -113,6 +125,16 @@ def parse_stamps(cells: Sequence[str], dash_is_range: bool = False) -> ParsedSta
         parsed.open_date[positions] = open_date
         parsed.offset_min[positions] = offset_min
     return parsed
+
+
+def clocks_ms(cells: Sequence[str]) -> Ints:
+    """The time of day of each stamp or clock reading."""
+    found = np.full(len(cells), NO_CLOCK)
+    for form, positions, alike in grouped(cells, _clock_form):
+        if form is not None:
+            clock_ms, good = _clock(_Fields(form, alike))
+            found[positions] = np.where(good, clock_ms, NO_CLOCK)
+    return found
 
 
 def days_since_1970(year: Ints, month: Ints, day: Ints) -> tuple[Ints, Flags]:
@@ -134,6 +156,11 @@ def _form(shape: str, dash_is_range: bool) -> re.Match[str] | None:
         if form and ("name" not in pattern.groupindex or words.month_number(form["name"])):
             return form
     return None
+
+
+def _clock_form(shape: str) -> re.Match[str] | None:
+    form = _CLOCK_ONLY.fullmatch(shape[:_LONGEST]) or _form(shape, False)
+    return form if form and form["hour"] else None
 
 
 class _Fields:

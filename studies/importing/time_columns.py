@@ -13,7 +13,14 @@ from studies.importing.header import Header
 from studies.importing.numbers import is_number
 from studies.importing.options import ReadOptions
 from studies.importing.phrases import DAY_MS
-from studies.importing.stamps import ParsedStamps, form_of, is_clock, is_date, parse_stamps
+from studies.importing.stamps import (
+    NO_OFFSET,
+    ParsedStamps,
+    form_of,
+    is_clock,
+    is_date,
+    parse_stamps,
+)
 from studies.importing.table import Row, cell, is_comment
 
 _TIGHT_RANGE = re.compile(r"(?<![:\d])(\d\d?):(\d\d)(?::00)?-(\d\d?):(\d\d)(?::00)?$")
@@ -27,7 +34,10 @@ class DatedRows:
 
 @dataclass(frozen=True)
 class TimeColumns:
-    """`template` joins the cells of `columns` into one stamp, unless time is a `count`."""
+    """`template` joins the cells of `columns` into one stamp, unless time is a `count`.
+
+    `end` is a further column, which says when each row's step ends.
+    """
 
     columns: tuple[int, ...]
     template: str = "{}"
@@ -35,6 +45,7 @@ class TimeColumns:
     dash_is_range: bool = False
     counts_hours_to_24: bool = False
     shows_24_00: bool = False
+    end: int | None = None
 
     def texts(self, cells: list[Sequence[str]]) -> Sequence[str]:
         if self.template == "{}":
@@ -88,13 +99,47 @@ def choose_time_columns(
     elif len(dates) > 1 or len(time.columns) > 1:
         notes.append(f"Took time from {header.describe(time.columns)} (if not: --time-column).")
     texts = time.texts_of(rows)
-    return replace(
+    time = replace(
         time,
         dash_is_range=_dash_is_range(texts),
         shows_24_00=any(re.search(r"[ T]24:00", text) for text in texts),
         counts_hours_to_24=header.names[time.columns[-1]] in words.HOUR
         and any(cell(row, time.columns[-1]) == "24" for row in rows),
+        end=_end_column(header, rows, time),
     )
+    return _with_zone(header, rows, time, options, notes)
+
+
+def _end_column(header: Header, rows: list[Row], time: TimeColumns) -> int | None:
+    ends = [i for i, name in enumerate(header.names) if name in words.END]
+    if time.count or set(ends) & set(time.columns):
+        return None
+    return next((i for i in ends if _has_clock(rows, i) or _mostly(rows, i, is_clock)), None)
+
+
+def _with_zone(
+    header: Header, rows: list[Row], time: TimeColumns, options: ReadOptions, notes: list[str]
+) -> TimeColumns:
+    """A column of zones or offsets becomes the end of each stamp."""
+
+    def names_zone(columns: TimeColumns) -> bool:
+        stamps = columns.parse(columns.texts_of(rows))
+        return bool(stamps.zone_names or (stamps.offset_min != NO_OFFSET).any())
+
+    others = [i for i in range(len(header.names)) if i not in time.columns]
+    column = _named(header, others, words.ZONE_COLUMN)
+    if column is None or not cell(rows[0], column) or names_zone(time):
+        return time
+    zoned = replace(time, columns=(*time.columns, column), template=time.template + " {}")
+    if not time.count and names_zone(zoned):
+        notes.append(f"Took each stamp's zone from {header.describe([column])}.")
+        return zoned
+    if options.timezone is None:
+        raise InputError(
+            f"{header.describe([column])} does not say clearly which time zone this is: "
+            "give --timezone, such as America/Chicago or +10:00"
+        )
+    return time
 
 
 def _most_often(sample: list[Row], fits: Callable[[str], bool]) -> DatedRows:
@@ -190,6 +235,8 @@ def _with_clock(header: Header, rows: list[Row], date: int, others: list[int]) -
             return TimeColumns((date, column, *halves), start + " {}" * (1 + len(halves)))
     for column in others:
         name = header.names[column]
+        if name in words.HOUR and _mostly(rows, column, re.compile(r"\d\d\s*-\s*\d\d$").match):
+            return TimeColumns((date, column), start + " {:.2}")
         is_named = name in words.HOUR or words.plain(name) in ("time", "hhmm", "zeit", "uhrzeit")
         if is_named and _mostly(rows, column, re.compile(r"\d{1,6}$|\d\d?\.\d\d$").match):
             digits = max(len(cell(row, column)) for row in rows)

@@ -76,6 +76,24 @@ def refuse_broken_clock(readings: Readings, layout: Layout, turbines: Codes) -> 
         )
 
 
+def mend_midnights(wall_ms: Ints, turbines: Codes, notes: list[str]) -> None:
+    """Where a day's last step ends at 00:00, that stamp often keeps the day's date."""
+    own_ms = wall_ms[turbines == turbines[0]] if turbines.any() else wall_ms
+    rows = np.flatnonzero(own_ms % DAY_MS == 0)
+    if not len(rows) or rows[0] == 0:
+        return
+    before_ms = own_ms[rows - 1] - own_ms[rows]
+    if ((before_ms > DAY_MS / 2) & (before_ms < DAY_MS)).all() and _mostly_rises(own_ms):
+        wall_ms[wall_ms % DAY_MS == 0] += DAY_MS
+        notes.append("Took 00:00 as the end of its date, since it follows that date's other rows.")
+
+
+def _mostly_rises(wall_ms: Ints) -> bool:
+    """Unlike shuffled rows, in which a midnight may follow its evening by chance."""
+    others_ms = wall_ms[wall_ms % DAY_MS > 0]
+    return bool(np.count_nonzero(others_ms[1:] < others_ms[:-1]) <= len(others_ms) / 20)
+
+
 def to_utc(
     readings: Readings,
     layout: Layout,
@@ -86,6 +104,9 @@ def to_utc(
 ) -> Ints:
     """Rows that cannot be placed lose their values."""
     local = readings.offset_min == NO_OFFSET
+    # Beside EST, which names no one offset, EDT is the same clock, and the given zone places both.
+    if zone and readings.zone_names and clock_changes(zone, readings.wall_ms):
+        local[:] = True
     utc_ms = readings.offset_min.astype(np.int64)
     utc_ms *= -MINUTE_MS
     utc_ms += readings.wall_ms

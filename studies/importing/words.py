@@ -47,9 +47,9 @@ JUST_POWER = Words(r"^(active\s|wirk)?(power|leistung)\W*([kmg]?w\W*)?$")
 WIND = Words("wind éolien eolien eólic eolic vind wiatr ветр 風力 风电 풍력")
 NOT_OUTPUT = Words(
     "speed geschwindigkeit vitesse velocidad m/s direction richtung temperat ° % forecast prognos "
-    "prévision previs predict schedul capacity installed rated nominal availab potential possible "
-    "theoretical curve set.?point limit curtail reactive réactive blind apparent factor minimum "
-    "maximum deviation price demand consum residual solar voltage frequency "
+    "prévision previs predict schedul capacity installed (?<![a-z])rated nominal availab potential "
+    "possible theoretical curve set.?point limit(?!ed) curtail reactive réactive blind apparent "
+    "factor(?!y) minimum maximum deviation price demand consum residual solar voltage frequency "
     "風速 风速 予測 予想 制御 抑制 需要 太陽光",
     "min(?<!\\d.min)(?<!\\dmin) max std stddev k?var?h? mvar?h? ws load lost loss pv rpm",
 )
@@ -62,11 +62,14 @@ COUNTER = Words("counter cumul accum zähler lifetime register 積算 累計 累
 TOTAL = Words(
     "total gesamt average mittel minimum maximum 合計 平均 合计", "sum summe mean min max"
 )
+SUM = Words("total gesamt 合計 合计", "sum summe")
 LOCAL_TIME = Words("ortszeit lokal", "local locale")
 NAMES_A_ZONE = Words(
-    r"time.?zone zeitzone fuseau (times?|stamps)\s(are\s)?in\s (times|stamps)\sare\s(utc|gmt) "
+    r"time.?zone zeitzone fuseau (times?|stamps)\s(are\s)?in\s "
+    r"(times|stamps)\sare\s(utc|gmt|local|[cew]es?t|[abj]e?st) \((utc|gmt)\s?[-+)] "
     r"(pacific|mountain|central|eastern|local)(\s\w+)?\stime"
 )
+ZONE_COLUMN = Words(r"^(time.?zone|zeitzone|tz\b|(utc|gmt).?offset)")
 STAMPS_AT_END = Words(r"(stamps?|times?)\b.{0,40}\bend\sof (hour|interval|period).ending")
 
 YEAR = Words("^(year|yyyy|yr|jahr|année|año|年)$")

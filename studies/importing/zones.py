@@ -67,9 +67,10 @@ def choose_zone(
 
 
 def _zone_in(text: str) -> tzinfo | None:
-    if (region := _REGION.search(text)) and region[0] in available_timezones():
-        return ZoneInfo(region[0])
     spaced = words.spaced(text)
+    if (region := _REGION.search(text)) and region[0] in available_timezones():
+        # "time in UTC, local time in Europe/London" is about two columns.
+        return None if re.search(r"\bin utc\b(?! ?[-+])", spaced) else ZoneInfo(region[0])
     if offset := re.search(rf"(?:utc|gmt) ?{_OFFSET}", spaced):
         # "(UTC+01:00) Amsterdam, Berlin" is how Windows names a zone that has summer time.
         return None if re.match(r"\) \w", spaced[offset.end() :]) else _fixed(offset)

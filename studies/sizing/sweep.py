@@ -194,7 +194,7 @@ def _answer(site: Site, findings: Findings) -> str:
 def _edge_cautions(findings: Findings) -> list[str]:
     sizes_mwh = {plant.bess_mwh for plant in findings.plants}
     if not findings.meets_target:
-        return ["The target is missed. Try a larger --bess-mwh or a looser --target."]
+        return ["The target is missed. Try a larger --bess-mwh or a looser --target-percent."]
     if findings.chosen.bess_mwh == min(sizes_mwh):
         return ["This is the smallest BESS tried. A smaller --bess-mwh may do too."]
     return []
