@@ -3,7 +3,7 @@
 import asyncio
 import hmac
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
 from importlib import resources
 
 from aiohttp import web
@@ -19,6 +19,8 @@ from controller.store.export import periods_csv
 
 LONGEST_LINE_BYTES = 4096
 BODY_TIMEOUT_S = 5.0
+# Each takes a file descriptor, and the links and the state file need theirs.
+MOST_CONNECTIONS = 256
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 HEADERS = {
     "Cache-Control": "no-store",
@@ -42,17 +44,29 @@ async def serving_http(daemon: Daemon, http: Http, token: str | None) -> AsyncIt
         auto_decompress=False,
     )
     await runner.setup()
+    assert runner.server
     try:
-        try:
-            await web.TCPSite(runner, *host_and_port(http.listen)).start()
-        except (OSError, UnicodeError) as error:
-            raise InputError(
-                f"http.listen: cannot listen on {http.listen} ({error}); "
-                "stop what is using it, or choose another with --set http.listen=ADDRESS:PORT"
-            ) from None
-        yield
+        with closing(await _listen(runner.server, http.listen)):
+            yield
     finally:
         await runner.cleanup()
+
+
+async def _listen(server: web.Server, listen: str) -> asyncio.Server:
+    def accept() -> web.RequestHandler:
+        # The oldest gives way, so that a client that leaks connections locks no operator out.
+        transports = [each.transport for each in server.connections if each.transport]
+        for transport in transports[: 1 - MOST_CONNECTIONS]:
+            transport.abort()
+        return server()
+
+    try:
+        return await asyncio.get_running_loop().create_server(accept, *host_and_port(listen))
+    except (OSError, UnicodeError) as error:
+        raise InputError(
+            f"http.listen: cannot listen on {listen} ({error}); "
+            "stop what is using it, or choose another with --set http.listen=ADDRESS:PORT"
+        ) from None
 
 
 def _application(api: "Api") -> web.Application:

@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 
 from config.errors import InputError
 from config.loader import load_site
-from config.service import read_token
+from config.service import host_and_port, read_token
 from controller.alarms import Code
 from controller.http import serving_http
 from controller.law import Limit
@@ -249,3 +249,15 @@ def test_the_pages_name_every_status_key_limit_and_alarm():
     ]
     assert [key for key in keys if f"`{key}`" not in api and f'"{key}"' not in api] == []
     assert [name for name in (*Limit, *Code, *OperatingState) if f"`{name}`" not in operating] == []
+
+
+async def test_leaked_connections_are_closed_oldest_first_and_lock_nobody_out(rig, monkeypatch):
+    monkeypatch.setattr("controller.http.MOST_CONNECTIONS", 4)
+    async with served_after(rig, 0) as client:
+        address = host_and_port(rig.site.http.listen)
+        leaked = [await asyncio.open_connection(*address) for _ in range(12)]
+        assert (await client.get("/healthz")).status == 200
+        assert await asyncio.wait_for(leaked[0][0].read(), 30) == b""
+        assert not leaked[-1][0].at_eof()
+        for _, writer in leaked:
+            writer.close()
