@@ -1,6 +1,7 @@
 """The one connection to a host and port, or to a serial line, that its devices share."""
 
 import asyncio
+import math
 import os
 import termios
 from abc import ABC, abstractmethod
@@ -27,10 +28,17 @@ class Bus(ABC):
         self.turn = asyncio.Lock()  # first come, first served: neither reads nor writes starve
         self.links: list[Health] = []
         self._wire: Wire | None = None
+        self._booked_until_s = -math.inf
 
     @property
     def is_open(self) -> bool:
         return self._wire is not None and self._wire.is_open
+
+    def book_try(self, earliest_s: float, lasts_s: float) -> float:
+        """When to try a dead device. All such tries together leave half the time to the others."""
+        start_s = max(earliest_s, self._booked_until_s)
+        self._booked_until_s = start_s + 2 * lasts_s
+        return start_s
 
     def close(self) -> None:
         if self._wire:

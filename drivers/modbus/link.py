@@ -66,9 +66,11 @@ class ModbusDevice:
 
     async def _ask(self, request: ModbusPDU) -> ModbusPDU:
         request.dev_id = self._link.device_id
+        asked_s = self._clock.monotonic()
         async with self._bus.turn:
-            if self._clock.monotonic() < self._retry_at_s:
+            if asked_s < self._retry_at_s:  # also for one that queued behind the failure
                 raise LinkError(self.health.status.problem)
+            started_s = self._clock.monotonic()
             try:
                 if self.health.status.up and not self._bus.is_open:
                     self.health.fail("the connection was closed")
@@ -76,7 +78,7 @@ class ModbusDevice:
                 if reply.isError() and reply.exception_code in NOBODY_THERE:
                     raise LinkError(f"the gateway cannot reach device id {request.dev_id}")
             except LinkError as error:
-                self._rest(str(error))
+                self._rest(str(error), started_s)
                 raise
         self.health.succeed()
         if reply.isError():
@@ -84,7 +86,10 @@ class ModbusDevice:
             raise RefusedError(f"refused: {EXCEPTIONS.get(code, f'exception {code}')}", code)
         return reply
 
-    def _rest(self, problem: str) -> None:
+    def _rest(self, problem: str, started_s: float) -> None:
         self.health.fail(problem)
-        hinders = self.health.failures > 1 and any(link.status.up for link in self._bus.links)
-        self._retry_at_s = self._clock.monotonic() + (SHARED_RETRY_S if hinders else RETRY_S)
+        now_s = self._clock.monotonic()
+        if self.health.failures > 1 and any(link.status.up for link in self._bus.links):
+            self._retry_at_s = self._bus.book_try(now_s + SHARED_RETRY_S, now_s - started_s)
+        else:
+            self._retry_at_s = now_s + RETRY_S

@@ -266,6 +266,31 @@ async def test_a_dead_device_behind_a_gateway_is_tried_seldom_and_its_neighbour_
     assert (tries.count(1), tries.count(2)) == (12, 4)  # at 1, 2, 7 and 12 s
 
 
+async def test_many_dead_devices_behind_a_gateway_are_tried_one_at_a_time(device):
+    links, points = {"a": device.link}, battery_points("vrb")
+    for n in range(1, 7):
+        links[f"rack{n}"] = device.link | {"device_id": 1 + n}
+        points |= battery_points(f"bess.{n}", link=f"rack{n}")
+    async with running_field(links, points, bess={"strings": 6}) as rig:
+
+        def give_up_after_a_second(request):
+            if request.device_id == 1:
+                return None
+            rig.clock.now_s += 1
+            return 0x0B
+
+        device.refuse = give_up_after_a_second
+        await rig.tick()
+        await rig.tick()
+        tried = []
+        for _ in range(20):
+            device.requests.clear()
+            await rig.tick()
+            tried.append([each.device_id for each in device.requests if each.device_id != 1])
+    assert max(map(len, tried)) == 1
+    assert set().union(*tried) == {2, 3, 4, 5, 6, 7}
+
+
 async def test_memory_is_flat_over_thousands_of_reconnects(device):
     device.ignore = lambda request: device.hang_up() or True
     links = {"a": device.link, "b": Device().link}
