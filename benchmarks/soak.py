@@ -14,7 +14,7 @@ import shutil
 import sys
 import tempfile
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -67,8 +67,10 @@ class AuditedField(InProcessField):
         self._findings = findings
         self._firm: dict[str, float] = {}
 
-    async def write(self, values: Mapping[str, float]) -> Mapping[str, str]:
-        failures = await super().write(values)
+    async def write(
+        self, values: Mapping[str, float], without_heartbeat: Collection[str] = ()
+    ) -> Mapping[str, str]:
+        failures = await super().write(values, without_heartbeat)
         setpoints_mw = []
         for name, inverter in self._plant.inverters.items():
             self._audit_soc(inverter)

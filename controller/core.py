@@ -172,7 +172,8 @@ class Core:
     async def _write(self, setpoints: Setpoints, is_early: bool) -> bool:
         """True if a write failed so soon after the start that its link may still be connecting."""
         failures = await self.field.write(
-            self._outputs(setpoints.power_mw, setpoints.wind_limit_mw)
+            self._outputs(setpoints.power_mw, setpoints.wind_limit_mw),
+            without_heartbeat=self._sensing.ignored_setpoints(self.clock.monotonic()),
         )
         if failures and is_early:
             return True

@@ -10,11 +10,15 @@ from planner.battery import Battery
 CALM, RATED = 0.02, 0.95
 AT_LIMIT = 0.01
 AGREEMENT, DISAGREEMENT = 0.01, 0.03
+# The share of the farm's output that its cables and transformer may lose before the meter.
+LOSSES = 0.03
 
 # A reading is suspect once it has stood still this many times longer than it usually does.
 UNUSUAL = 30
-FIRST_USUAL_S = 20.0
-LEARNING_RATE = 0.1
+FIRST_USUAL_S = 120.0
+LEARNING_RATE = 0.15
+# A ramp may simply end, but a reading that has turned round this often should go on moving.
+RESTLESS_TURNS = 4
 # The change of SOC that a battery's power must account for, before a still SOC is frozen.
 SOC_UNSEEN = 0.05
 # Under this share of its rating, the power of a battery at rest is its sensor's offset.
@@ -29,15 +33,20 @@ class Motion:
         self.still_s = 0.0
         self.is_frozen = False
         self._usual_s = FIRST_USUAL_S
+        self._turns, self._was_rising = 0, False
 
     def see(self, value: float | None, seconds: float) -> None:
         if value is None:
             return
         self.still_s += seconds
-        if value != self.value:
+        if value == self.value:
+            return
+        is_rising = self.value is not None and value > self.value
+        self._turns += is_rising != self._was_rising
+        if self._turns >= RESTLESS_TURNS:
             interval_s = min(self.still_s, max(FIRST_USUAL_S, seconds))
             self._usual_s += (interval_s - self._usual_s) * LEARNING_RATE
-            self.value, self.still_s, self.is_frozen = value, 0.0, False
+        self.value, self.still_s, self.is_frozen, self._was_rising = value, 0.0, False, is_rising
 
     def is_unusually_still(self) -> bool:
         return self.still_s > UNUSUAL * self._usual_s
@@ -49,41 +58,59 @@ class FrozenFarm:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._wind, self._meter = Motion(), Motion()
-        self._disagreed_s = 0.0
+        self._after_s = max(site.control.frozen_after_seconds, 3 * site.control.tick_seconds)
+        self._disagreed_s = self._gusty_s = 0.0
+        self._metered_storage_mw = 0.0  # what storage gave when the meter last changed
 
     def find(self, values: Mapping[str, float], storage_mw: float, limit_mw: float) -> list[str]:
         """The frozen points among this tick's fresh values. `limit_mw` is the farm's."""
-        if self._site.control.frozen_after_seconds:
-            self._watch(values, storage_mw, limit_mw)
+        control = self._site.control
+        if not control.frozen_after_seconds:
+            return []
+        wind_mw, meter_mw = values.get("wind.power"), values.get("meter.power")
+        self._wind.see(wind_mw, control.tick_seconds)
+        self._meter.see(meter_mw, control.tick_seconds)
+        if not self._meter.still_s:
+            self._metered_storage_mw = storage_mw
+        if wind_mw is None:
+            self._disagreed_s = 0.0
+        else:
+            self._compare(wind_mw, meter_mw, storage_mw, limit_mw)
+        if wind_mw is None or self._wind.is_frozen:
+            self._watch_stand_in(storage_mw)
         motions = {"wind.power": self._wind, "meter.power": self._meter}
         return [point for point, motion in motions.items() if motion.is_frozen and point in values]
 
-    def _watch(self, values: Mapping[str, float], storage_mw: float, limit_mw: float) -> None:
-        control, rated_mw = self._site.control, self._site.rated_mw
-        wind, meter = self._wind, self._meter
-        wind_mw, meter_mw = values.get("wind.power"), values.get("meter.power")
-        wind.see(wind_mw, control.tick_seconds)
-        meter.see(meter_mw, control.tick_seconds)
-        if wind_mw is None:
-            self._disagreed_s = 0.0
-            return
-        gap_mw = 0.0 if meter_mw is None else abs(wind_mw + storage_mw - meter_mw)
-        disagree = gap_mw > DISAGREEMENT * rated_mw
-        self._disagreed_s = self._disagreed_s + control.tick_seconds if disagree else 0.0
-        after_s = max(control.frozen_after_seconds, 3 * control.tick_seconds)
+    def _compare(
+        self, wind_mw: float, meter_mw: float | None, storage_mw: float, limit_mw: float
+    ) -> None:
+        wind, meter, after_s = self._wind, self._meter, self._after_s
+        rated_mw, tick_s = self._site.rated_mw, self._site.control.tick_seconds
         meter_moves = meter_mw is not None and meter.still_s < after_s
+        gap_mw = 0.0 if meter_mw is None else wind_mw + storage_mw - meter_mw
+        lost_mw = LOSSES * wind_mw if meter_moves and gap_mw > 0 else 0.0
+        disagree = abs(gap_mw) > DISAGREEMENT * rated_mw + lost_mw
+        self._disagreed_s = self._disagreed_s + tick_s if disagree else 0.0
+        self._gusty_s = self._gusty_s + tick_s if wind.still_s < after_s else 0.0
 
         # Where the two disagree, the one that stands still is wrong.
         if self._disagreed_s >= after_s:
             wind.is_frozen |= wind.still_s >= after_s and meter_moves
             meter.is_frozen |= not meter_moves and not wind.is_frozen
+
         # Otherwise only a wind that is neither calm, rated nor curtailed is sure to move.
         most_mw = min(RATED * rated_mw, limit_mw - AT_LIMIT * rated_mw)
-        is_vouched_for = meter_moves and gap_mw < AGREEMENT * rated_mw
+        is_vouched_for = meter_moves and abs(gap_mw) < AGREEMENT * rated_mw
         if CALM * rated_mw < wind_mw < most_mw and not is_vouched_for:
             wind.is_frozen |= wind.still_s >= after_s and wind.is_unusually_still()
-            moves_or_froze = wind.still_s < after_s or wind.is_frozen
-            meter.is_frozen |= moves_or_froze and meter.is_unusually_still()
+            moves_or_froze = self._gusty_s >= after_s or wind.is_frozen  # the meter may be late
+            meter.is_frozen |= moves_or_froze and not meter_moves and meter.is_unusually_still()
+
+    def _watch_stand_in(self, storage_mw: float) -> None:
+        """A frozen meter that stands in for the wind would drive storage to full power."""
+        unseen_mw = abs(storage_mw - self._metered_storage_mw)
+        is_long = self._meter.still_s >= self._after_s
+        self._meter.is_frozen |= is_long and unseen_mw > DISAGREEMENT * self._site.rated_mw
 
 
 class SocWatch:

@@ -27,10 +27,15 @@ class Obedience:
         self._astray_s = 0.0
         self._rest_s, self._retry_s = FIRST_REST_S, -math.inf
         self._is_ignoring = False
+        self._power_mw = 0.0
         self.problem = ""  # stands until the battery has shown that it obeys again
 
     def is_usable(self, now_s: float) -> bool:
         return now_s >= self._retry_s and self._refusals < REFUSALS
+
+    def runs_on(self, now_s: float) -> bool:
+        """Whether it goes on giving power, although it has been told to rest."""
+        return self._is_ignoring and now_s < self._retry_s and abs(self._power_mw) > self._slack_mw
 
     def wrote(self, now_s: float, setpoint_mw: float, failure: str | None) -> None:
         if failure is None:
@@ -53,6 +58,7 @@ class Obedience:
 
     def measured(self, now_s: float, at_s: float, power_mw: float) -> None:
         """Compare the power, measured at `at_s`, with all set-points that could still act on it."""
+        self._power_mw = power_mw
         response_s = self._control.response_seconds
         recent_mw = self._setpoints_since(at_s - response_s)
         if not recent_mw:

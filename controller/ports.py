@@ -3,7 +3,7 @@
 Values are in MW, as 0..1 or as a plain number, and positive power flows towards the grid.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import AbstractContextManager
 from enum import StrEnum
 from typing import NamedTuple, Protocol
@@ -61,9 +61,12 @@ class Field(Protocol):
         A slow or dead link holds this up for a small part of a tick at most.
         """
 
-    async def write(self, values: Mapping[str, float]) -> Mapping[str, str]:
+    async def write(
+        self, values: Mapping[str, float], without_heartbeat: Collection[str] = ()
+    ) -> Mapping[str, str]:
         """Write set-points, with the heartbeat of each. Give the reason for each that failed.
 
+        Those named in `without_heartbeat` go alone, so that their device's watchdog runs out.
         As with `read`, one link never holds up the others for long.
         """
 

@@ -86,6 +86,10 @@ class Sensing:
         self._wind_limit_mw = setpoints.wind_limit_mw
         self._limit_failure = failures.get("wind.limit")
 
+    def ignored_setpoints(self, now_s: float) -> set[str]:
+        """Those of the batteries that only their own watchdog can still stop."""
+        return {f"{name}.setpoint" for name, each in self._obedience.items() if each.runs_on(now_s)}
+
     def trust_soc(self, battery: str) -> None:
         for name in self._names:
             if is_named(name, battery):

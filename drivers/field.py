@@ -2,7 +2,7 @@
 
 import asyncio
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 from config.points import device_settings, mapped_points, point_kinds, sunspec_devices
 from config.site import Site
@@ -85,7 +85,9 @@ class SiteField:
         """Poll, and wait for every link however slow it is."""
         await asyncio.gather(*(job.request() for job in self._polls))
 
-    async def write(self, values: Mapping[str, float]) -> Mapping[str, str]:
+    async def write(
+        self, values: Mapping[str, float], without_heartbeat: Collection[str] = ()
+    ) -> Mapping[str, str]:
         if self._shadow:
             return {}
         problems, jobs = {}, {}
@@ -96,7 +98,7 @@ class SiteField:
                 problems[name] = f"{value} is not a number to send"
             else:
                 sender, jobs[name] = self._writes[name]
-                sender.value = value
+                sender.value, sender.has_heartbeat = value, name not in without_heartbeat
         await run_briefly(jobs.values(), self._clock, self._site.control.tick_seconds)
         return problems | {name: why for name in jobs if (why := self._writes[name][0].problem)}
 
@@ -180,7 +182,7 @@ class SiteField:
             heartbeat = self._output(f"{owner}.heartbeat")
             self._add_output(name, GuardedOutput(setpoint, heartbeat, kept, owner != "wind"))
 
-    def _add_output(self, name: str, output: Output) -> None:
+    def _add_output(self, name: str, output: GuardedOutput) -> None:
         sender = Sender(output)
         self._writes[name] = sender, Job(sender.send, output.links, self._clock)
 

@@ -91,6 +91,10 @@ class GuardedOutput:
             await self._setpoint.send(value)
         self._joinable = False  # the device takes apart what it refused together
 
+    async def send_alone(self, value: float) -> None:
+        self._armed_in = []
+        await self._setpoint.send(value)
+
     async def _send_heartbeat(self) -> None:
         self._armed_in = []
         try:
@@ -130,8 +134,9 @@ class GuardedOutput:
 class Sender:
     """Sends the newest value for an output, and remembers how that went."""
 
-    def __init__(self, output: Output) -> None:
+    def __init__(self, output: GuardedOutput) -> None:
         self.value = 0.0
+        self.has_heartbeat = True
         self._output = output
         self._problem = ""
 
@@ -141,8 +146,9 @@ class Sender:
         return next(down, self._problem)
 
     async def send(self) -> None:
+        send = self._output.send if self.has_heartbeat else self._output.send_alone
         try:
-            await self._output.send(self.value)
+            await send(self.value)
         except DeviceError as error:
             self._problem = str(error)
         else:

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 from config.site import Site
 from controller.ports import Channel, LinkStatus, Message, Reading
@@ -33,6 +33,7 @@ class InProcessField:
         self.points = usual_points(plant.site) if points is None else frozenset(points)
         self.published: dict[str, bytes] = {}  # the latest payload of each subject
         self.written: dict[str, float] = {}  # the latest value that each output took
+        self.without_heartbeat: set[str] = set()  # the set-points that last went alone
         self._plant = plant
         self._inputs = sorted(point for point in self.points if not point.endswith(NOT_POLLED))
         self._links = sorted({_link(point) for point in self.points})
@@ -66,8 +67,11 @@ class InProcessField:
                 self._readings[point] = Reading(value, now_s, problem)
         return dict(self._readings)
 
-    async def write(self, values: Mapping[str, float]) -> Mapping[str, str]:
+    async def write(
+        self, values: Mapping[str, float], without_heartbeat: Collection[str] = ()
+    ) -> Mapping[str, str]:
         self._update_links()
+        self.without_heartbeat = set(without_heartbeat)
         failures = {}
         for point, value in values.items():
             if _link(point) in self._down:

@@ -44,6 +44,14 @@ async def test_a_set_point_and_the_heartbeat_beside_it_go_in_one_request(device)
     assert device.writes == [(10, 1000, 1), (10, 2000, 2)]
 
 
+async def test_a_set_point_can_go_without_its_heartbeat(device):
+    async with running_field({"a": device.link}, battery_points()) as rig:
+        await drive(rig, 1)
+        await rig.field.write({"bess.setpoint": 0}, without_heartbeat={"bess.setpoint"})
+        await drive(rig, 2)
+    assert device.writes == [(10, 1000, 1), (10, 0), (10, 2000, 2)]
+
+
 async def test_the_heartbeat_is_armed_before_the_first_set_point_and_after_a_reconnect(device):
     async with running_field({"a": device.link}, APART) as rig:
         await drive(rig, 1, 2)

@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 from controller.law import Law
+from drivers.sim.devices import IDEAL
 from drivers.sim.wind import SyntheticWind, Wind
 from tests.support.daemon import Rig, site_in
 
@@ -260,3 +261,66 @@ async def test_a_shadow_writes_and_publishes_nothing_and_keeps_its_own_state(rig
         assert sum(each.setpoint_mw for each in status.batteries) == approx(-1.5, abs=0.1)
     assert (rig.field.written, rig.field.published) == ({}, {})
     assert [path.name for path in tmp_path.iterdir()] == ["shadow"]
+
+
+async def test_a_battery_that_runs_on_loses_its_heartbeat_until_it_has_stopped(rig):
+    async with rig.running():
+        await rig.command("setpoint", power_mw=3, battery="bess", minutes=60)
+        await rig.wait(10)
+        rig.plant.inject("ignored-writes", battery="bess")
+        no_watchdog = rig.plant.inject("no-watchdog", battery="bess")
+        await rig.command("stop")
+        await rig.wait(12)
+        for _ in range(200):
+            await rig.wait(1)
+            assert (rig.field.without_heartbeat, rig.setpoint("bess")) == ({"bess.setpoint"}, 0)
+
+        rig.plant.mend(no_watchdog)
+        await rig.wait(5)
+        assert rig.field.without_heartbeat == set()
+
+
+async def test_a_frozen_meter_that_stands_in_does_not_drive_storage_to_full_power(rig):
+    async with rig.running():
+        await rig.wait(20)
+        rig.plant.inject("down", link="wind")
+        await rig.wait(20)
+        rig.plant.inject("gust", value=3)
+        await rig.wait(1)
+        rig.plant.inject("frozen", point="meter.power")
+        await rig.wait(22)
+        assert "frozen" in rig.alarms["reading", "meter.power"]
+        assert (rig.status.state, rig.setpoint("bess"), rig.setpoint("vrb")) == ("safe", 0, 0)
+
+
+async def test_losses_before_the_meter_do_not_make_rated_output_look_frozen(tmp_path):
+    rig = Rig(site_in(tmp_path), Wind.steps(36), drop=["wind.forecast"])
+    rig.plant.inject("fixed-value", point="wind.power", value=36)
+    rig.plant.inject("wrong-scale", point="meter.power", value=0.965)
+    async with rig.running():
+        await rig.wait(60)
+        assert rig.alarms == {}
+
+
+async def test_a_plant_with_no_noise_may_ramp_and_then_hold_still(tmp_path):
+    ramp_mw = [18 + second / 60 for second in range(60)]
+    wind = Wind.steps(*ramp_mw, *[19] * 1000, step_s=1)
+    rig = Rig(site_in(tmp_path), wind, physics=IDEAL, drop=["wind.forecast"])
+    async with rig.running():
+        await rig.wait(900)
+        assert [text for kind, text in rig.events if kind == "alarm"] == []
+
+
+async def test_a_late_meter_with_no_noise_is_not_frozen_when_the_wind_steps(tmp_path):
+    wind = Wind.steps(18, 19, step_s=300)
+    rig = Rig(site_in(tmp_path), wind, physics=IDEAL, drop=["wind.forecast"])
+    rig.plant.inject("meter-lag", value=2)
+    async with rig.running():
+        await rig.command("stop")
+        for second in range(60):  # a minute of flicker teaches that this meter usually moves
+            rig.plant.inject(
+                "fixed-value", point="meter.power", value=18 + second % 2 / 100, for_seconds=1
+            )
+            await rig.wait(1)
+        await rig.wait(300)
+        assert [text for kind, text in rig.events if kind == "alarm"] == []
