@@ -1,7 +1,9 @@
 """One pass over the rows of a table, keeping only the columns that matter, as arrays."""
 
+import gc
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import compress
 from operator import itemgetter
 
@@ -25,6 +27,19 @@ from studies.importing.table import Chunk, Progress, Row, Table, is_comment
 _MOST_LABEL_VALUES = 5000
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Rows hold no cycles, and searching them for some takes a fifth of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def scan(
     table: Table, layout: Layout, options: ReadOptions, notes: list[str], progress: Progress | None
 ) -> Readings:

@@ -13,6 +13,7 @@ from studies.report.words import number, percent
 from studies.results import Results, summarise
 
 SEASONS_HOURS = 300 * 24  # a record shorter than this misses a season
+_WARNING = "Warning: "
 
 
 def backtest_report(runs: Sequence[Backtest], notes: Sequence[str] = ()) -> str:
@@ -39,7 +40,7 @@ def backtest_report(runs: Sequence[Backtest], notes: Sequence[str] = ()) -> str:
             answer=f"{_performance(run, result)} {_life(result)}",
             tiles=_tiles(run, result),
             sections=[part for part in parts if part],
-            cautions=_cautions(run, result),
+            cautions=[*data_cautions(notes), *_cautions(run, result)],
             notes=notes,
         )
     )
@@ -97,6 +98,11 @@ def _cautions(run: Backtest, result: Results) -> list[str]:
         gaps = words.duration(result.skipped_rows * run.trace.step_s)
         cautions.append(f"Gaps of {gaps} in all were skipped, and are in no total.")
     return cautions + season_cautions(result.hours)
+
+
+def data_cautions(notes: Sequence[str]) -> list[str]:
+    """A doubt about the wind is one about the answer, so it stands beside that too."""
+    return [f"In the data: {note[len(_WARNING) :]}" for note in notes if note.startswith(_WARNING)]
 
 
 def season_cautions(hours: float) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from planner.strategies import has_schedule
 from studies.report import words
-from studies.report.backtest import season_cautions
+from studies.report.backtest import data_cautions, season_cautions
 from studies.report.backtest_sections import RULE_NAMES
 from studies.report.page import Page, Section, Table, Tile
 from studies.report.words import number, percent
@@ -34,7 +34,7 @@ def as_page(study: Study, sizing: Sizing, notes: Sequence[str] = ()) -> Page:
         answer=sizing.answer,
         tiles=[*tiles, *sizing.tiles],
         sections=[*sizing.sections, *check, Section("For the site file", code=fragment(sizing))],
-        cautions=_cautions(study, sizing),
+        cautions=_cautions(study, sizing, notes),
         notes=notes,
     )
 
@@ -49,13 +49,13 @@ def as_dict(study: Study, sizing: Sizing, notes: Sequence[str] = ()) -> dict[str
         "site_fragment": fragment(sizing),
         "check": sizing.check.as_dict() if sizing.check else None,
         **asdict(sizing.findings),
-        "cautions": _cautions(study, sizing),
+        "cautions": _cautions(study, sizing, notes),
         "notes": list(notes),
     }
 
 
-def _cautions(study: Study, sizing: Sizing) -> list[str]:
-    cautions = [*sizing.cautions, *season_cautions(study.hours)]
+def _cautions(study: Study, sizing: Sizing, notes: Sequence[str]) -> list[str]:
+    cautions = [*data_cautions(notes), *sizing.cautions, *season_cautions(study.hours)]
     if study.wind.step_s > COARSE_STEP_S:
         steps = words.duration(study.wind.step_s)
         cautions.append(f"Steps of {steps} hide gusts, so a live plant will deviate more.")

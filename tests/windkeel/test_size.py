@@ -97,3 +97,12 @@ def test_a_wrong_option_is_refused_with_its_mend(options, message, files):
 def test_the_site_file_is_never_overwritten(files):
     with pytest.raises(InputError, match="already uses that file"):
         run("size", *files, "--output", files[2])
+
+
+@pytest.mark.parametrize("command", [["size", "--method", "strings"], ["backtest"]])
+def test_a_doubt_about_the_wind_stands_beside_the_answer(command, tmp_path):
+    wind, report = write_wind(tmp_path, gusty_wind(2)), tmp_path / "r.html"
+    site = write_site(tmp_path, **SECTIONS)
+    run(*command, wind, "--site", site, "--unit", "GW", "--report", report)
+    html = report.read_text(encoding="utf-8")
+    assert html.index("does not fit the site") < html.index("<svg")
