@@ -21,6 +21,7 @@ def settle_dates(
     if not rows.any():
         return
     dates = np.unique(readings.open_date[rows])
+    _refuse_half_converted(readings, dates, rows)
     order = given or _choose(readings, dates, rows, dotted)
     days, exists = _read(dates, order)
     if not exists.all():
@@ -33,6 +34,19 @@ def settle_dates(
     if given is None:
         example = f"{_written(dates[0])} is {np.datetime64(int(days[0]), 'D')}"
         notes.append(f"Read dates {_ORDERS[order]}, so {example} (if not: --date-order).")
+
+
+def _refuse_half_converted(readings: Readings, dates: NDArray[np.int32], rows: Flags) -> None:
+    """Excel, expecting the other order, swaps the dates that it can and keeps the rest as text."""
+    if rows.all() or (np.maximum(dates // 10**6, dates // 10**4 % 100) <= 12).any():
+        return
+    days = np.unique(readings.wall_ms[~rows] // DAY_MS).astype("datetime64[D]")
+    months = days.astype("datetime64[M]")
+    if months[0] != months[-1] and (days - months).astype(int).max() < 12:
+        raise InputError(
+            f"{_place(readings, dates)} is written unlike the dates up to the 12th, so a "
+            "spreadsheet has likely swapped their day and month: give the original export"
+        )
 
 
 def _read(dates: NDArray[np.int32], order: DateOrder) -> tuple[Ints, Flags]:

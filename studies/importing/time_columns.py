@@ -111,9 +111,15 @@ def choose_time_columns(
 
 
 def _end_column(header: Header, rows: list[Row], time: TimeColumns) -> int | None:
-    ends = [i for i, name in enumerate(header.names) if name in words.END]
-    if time.count or set(ends) & set(time.columns):
+    """The end that goes with a start, on the same clock."""
+    start = header.names[time.columns[-1]]
+    if time.count or start not in words.START or start in words.END:
         return None
+    ends = [
+        column
+        for column, name in enumerate(header.names)
+        if name in words.END and ("utc" in words.plain(name)) == ("utc" in words.plain(start))
+    ]
     return next((i for i in ends if _has_clock(rows, i) or _mostly(rows, i, is_clock)), None)
 
 

@@ -136,3 +136,13 @@ def test_a_point_beside_far_larger_whole_numbers_may_mark_thousands(file):
     text = "Zeit\tkW\n" + rows(["980", "1.512"], separator="\t")
     assert "--decimal" in file.refusal(text)
     assert power(file.read(decimal="comma")) == [0.98, 1.512]
+
+
+def test_dates_that_a_spreadsheet_has_half_swapped_are_refused(file):
+    text = "Time,MW\n2024-11-01 12:00,1\n2024-12-01 12:00,2\n13/01/2024 12:00,3\n"
+    assert "swapped their day and month" in file.refusal(text)
+
+
+def test_another_column_of_times_is_no_end_without_a_start(file):
+    record = file.read("Time,Time to service,MWh\n" + rows(["12:00,1", "12:00,2"]))
+    assert power(record) == [6, 12]
