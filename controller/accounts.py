@@ -16,6 +16,8 @@ from planner.life import Wear
 
 # The meter's noise, as a share of rated output. Within it, export is on schedule and compliant.
 TOLERANCE = 0.005
+# A gust shows on the meter for this long before storage has answered it.
+SPIKE_S, SPIKE_TICKS = 2.0, 2
 SAMPLE_S, SAMPLES = 10.0, 720
 
 
@@ -27,7 +29,8 @@ class Accounts:
         self.wear = {name: Wear() for name in self._names} | {
             name: replace(each) for name, each in wear.items()
         }
-        self.compliance = Compliance(site.ramps, self.tolerance_mw)
+        spike_ticks = max(SPIKE_TICKS, math.ceil(SPIKE_S / site.control.tick_seconds))
+        self.compliance = Compliance(site.ramps, self.tolerance_mw, spike_ticks=spike_ticks)
         self.deviation_mwh = self.curtailed_mwh = 0.0
         self.limit_seconds = dict.fromkeys(Limit, 0.0)
         self.samples: deque[Sample] = deque(maxlen=SAMPLES)

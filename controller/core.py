@@ -82,6 +82,7 @@ class Core:
         if has_inputs and not self.outlook.has_observed:
             await self._plan_first(snapshot, sensed)
 
+        self._start_ramps(sensed)
         aim = self.planning.aim(now_s) if self._can_plan() else None
         state, setpoints = self.law.step(self._law_state, snapshot, aim)
         # In shadow mode, the farm never hears of its limit.
@@ -106,9 +107,13 @@ class Core:
 
     def safe_outputs(self) -> dict[str, float]:
         """What to leave behind. It does not go through the law, which may be what crashed."""
+        site, state = self.site, self._law_state
         limit_mw = self.law.export_limit_mw(self.orders.at(self.wall.now_s()))
-        if self.site.ramps:  # lifting the farm's limit blind could breach one
-            limit_mw = min(limit_mw, self._law_state.wind_limit_mw)
+        if site.ramps:  # the farm's last limit counted on storage to take the surplus
+            _, most_mw = state.exports.bounds(
+                site.ramps, state.elapsed_s, site.control.tick_seconds
+            )
+            limit_mw = min(limit_mw, state.wind_limit_mw, max(most_mw, 0.0))
         return self._outputs((0.0,) * len(self._batteries), limit_mw)
 
     def obey(self, command: Command, source: str) -> str:
@@ -169,11 +174,20 @@ class Core:
             orders=self.orders.at(now_s),
         )
 
+    def _start_ramps(self, sensed: Sensed) -> None:
+        """From the export that is found, or a restart would lift the farm's limit at once."""
+        state, export_mw = self._law_state, sensed.export_mw
+        if self.site.ramps and not state.exports.lows and export_mw is not None:
+            exports = state.exports.added(self.site.ramps, state.elapsed_s, export_mw)
+            self._law_state = state._replace(exports=exports)
+
     async def _write(self, setpoints: Setpoints, is_early: bool) -> bool:
         """True if a write failed so soon after the start that its link may still be connecting."""
+        values = self._outputs(setpoints.power_mw, setpoints.wind_limit_mw)
+        if is_early and setpoints.farm is None and self.site.ramps:
+            values.pop("wind.limit", None)  # the farm keeps its limit until it has been read
         failures = await self.field.write(
-            self._outputs(setpoints.power_mw, setpoints.wind_limit_mw),
-            without_heartbeat=self._sensing.ignored_setpoints(self.clock.monotonic()),
+            values, without_heartbeat=self._sensing.ignored_setpoints(self.clock.monotonic())
         )
         if failures and is_early:
             return True

@@ -57,10 +57,11 @@ class Outlook:
     def observe(self, time_s: float, seconds: float, farm: Farm) -> None:
         self._wind_mw = farm.available_mw
         self._recovering_s = RECOVERY_S if farm.held_back else self._recovering_s - seconds
+        # Levels are kept at the meter, so storage must not be left to pay for the losses before it.
         if self._recovering_s > 0:
-            self.forecaster.observe_curtailed(time_s, seconds, farm.output_mw)
+            self.forecaster.observe_curtailed(time_s, seconds, farm.output_mw - farm.trim_mw)
         else:
-            self.forecaster.observe(time_s, seconds, farm.available_mw)
+            self.forecaster.observe(time_s, seconds, farm.available_mw - farm.trim_mw)
 
     async def wait_for_first(self) -> None:
         """A first start fixes every period inside the gate, so a forecast is worth a moment."""

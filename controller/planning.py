@@ -121,7 +121,7 @@ class Smoothing(Planning):
         moment = Moment(
             time_s=snapshot.time_s,
             seconds=max(self._smoother.step_s, snapshot.seconds),
-            wind_mw=farm.available_mw,
+            wind_mw=farm.available_mw - farm.trim_mw,  # at the meter, as the forecast is
             load_mw=load_mw,
             plant=self._law.plant_state(snapshot),
             forecast=forecast_from(self._forecaster, snapshot.time_s, self._smoother.horizon_s),

@@ -26,6 +26,14 @@ class Sensed(NamedTuple):
     alarms: list[Alarm]
     is_complete: bool  # whether every input that control needs has been heard from
 
+    @property
+    def export_mw(self) -> float | None:
+        """By the meter, or else by the readings behind it."""
+        if "meter.power" in self.values:
+            return self.values["meter.power"]
+        wind_mw = self.values.get("wind.power")
+        return None if wind_mw is None else wind_mw + sum(self.battery_mw)
+
 
 class Sensing:
     def __init__(self, site: Site) -> None:

@@ -15,12 +15,7 @@ class Tick(NamedTuple):
 
     @property
     def export_mw(self) -> float | None:
-        """By the meter, or else by the readings behind it."""
-        values = self.sensed.values
-        if "meter.power" in values:
-            return values["meter.power"]
-        wind_mw = values.get("wind.power")
-        return None if wind_mw is None else wind_mw + sum(self.sensed.battery_mw)
+        return self.sensed.export_mw
 
     @property
     def curtailed_mw(self) -> float:

@@ -196,3 +196,23 @@ async def test_a_breach_at_the_meter_is_counted_and_noise_is_not(tmp_path):
         await rig.wait(60)
         breach = rig.status.grid.breaches["export_limit"]
         assert (breach.seconds, breach.mwh) == (60, approx(3 / 60, rel=0.15))
+
+
+@pytest.mark.parametrize("unread_s", [0.1, 3])
+async def test_a_stop_and_a_restart_keep_the_upward_ramp(tmp_path, unread_s):
+    grid_code = {"ramps": [{"window_minutes": 1, "up_mw": 1}]}
+    site = site_in(tmp_path, farm={"curtailable": True}, grid_code=grid_code)
+    rig = Rig(site, Wind.steps(30), drop=["wind.forecast"])
+    async with rig.running():
+        await rig.command("cap", power_mw=5, minutes=2)
+        await rig.wait(150)  # the cap has expired, and export is on its way back to 30 MW
+        before_mw = rig.plant.export_mw
+    await rig.wait(10)
+    assert rig.plant.export_mw == approx(before_mw, abs=0.1)
+
+    for link in ("wind", "meter"):
+        rig.plant.inject("down", link=link, for_seconds=unread_s)
+    async with rig.running():
+        for _ in range(20):
+            await rig.wait(1)
+            assert rig.plant.export_mw < before_mw + 2  # 1 MW, and storage a tick behind the farm

@@ -281,3 +281,11 @@ async def test_forecasts_that_stop_coming_raise_a_warning(tmp_path):
         rig.plant.inject("no-forecast")
         await rig.wait(910)
         assert "none has arrived since" in rig.alarms["forecast", "wind.forecast"]
+
+
+async def test_levels_allow_for_the_losses_between_the_turbines_and_the_meter(tmp_path):
+    rig = Rig(site_in(tmp_path, {"tick_seconds": 30}), Wind.steps(28), drop=["wind.forecast"])
+    rig.plant.inject("wrong-scale", point="meter.power", value=0.975)
+    async with rig.running():
+        await rig.wait(4 * 3600)
+        assert rig.status.power.level_mw == approx(28 * 0.975, abs=0.1)
