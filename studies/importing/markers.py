@@ -55,12 +55,11 @@ def blank_markers(values: Floats, given: Sequence[str], notes: list[str]) -> Cou
 
 def _alone(values: Floats) -> Floats:
     """The value that is far beyond all others, as often as it occurs."""
-    sizes = np.abs(values)
-    most = np.fmax.reduce(sizes)
-    others = (sizes > 0) & (sizes < most)
-    next_most = sizes.max(where=others, initial=0)
+    most = max(np.fmax.reduce(values), -np.fmin.reduce(values))
+    others = (values > -most) & (values < most) & (values != 0)
+    next_most = max(values.max(where=others, initial=0), -values.min(where=others, initial=0))
     is_alone = np.count_nonzero(others) >= _ENOUGH_OTHERS and most > _STANDS_ALONE * next_most
-    return values[sizes == most] if is_alone else values[:0]
+    return values[(values == most) | (values == -most)] if is_alone else values[:0]
 
 
 def _warn_of_kept(values: Floats, kept: Floats, notes: list[str]) -> None:

@@ -3,12 +3,13 @@
 import re
 import zipfile
 import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import date, datetime, timedelta
 from functools import partial
 from itertools import islice
+from operator import attrgetter, methodcaller
 from pathlib import Path
-from typing import IO, TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -102,24 +103,28 @@ def _choose_sheet(book: "CalamineWorkbook", given: str | None, notes: list[str])
     return sheet
 
 
-def _rows(sheet: "CalamineSheet", columns: Collection[int]) -> Iterator[Row]:
-    for row in sheet.iter_rows() if sheet.height else ():
-        yield [
-            value if isinstance(value, str) else _text(value) if column in columns else ""
-            for column, value in enumerate(row)
-        ]
-
-
 def _sample(sheet: "CalamineSheet") -> list[Row]:
-    return list(islice(_rows(sheet, range(limits.MAX_COLUMNS)), SAMPLE_ROWS))
+    rows = islice(sheet.iter_rows() if sheet.height else (), SAMPLE_ROWS)
+    return [list(map(_text, row)) for row in rows]
 
 
 def _chunks(sheet: "CalamineSheet", columns: Collection[int]) -> Iterator[Chunk]:
-    every, done = _rows(sheet, columns), 0
+    every, done = sheet.iter_rows(), 0
     while rows := list(islice(every, CHUNK_ROWS)):
+        texts = [_texts(cells, i in columns) for i, cells in enumerate(zip(*rows, strict=True))]
         lines = np.arange(done, done + len(rows)) + 1
         done += len(rows)
-        yield Chunk(rows, lines, done / (sheet.total_height + 1))
+        share_read = done / (sheet.total_height + 1)
+        yield Chunk(list(map(list, zip(*texts, strict=True))), lines, share_read)
+
+
+def _texts(cells: Sequence[Any], matters: bool) -> Iterable[str]:
+    """A column that holds only stamps is written at once, which is faster."""
+    if not matters:
+        return [value if isinstance(value, str) else "" for value in cells]
+    if set(map(type, cells)) <= {date, datetime} and min(map(attrgetter("year"), cells)) > 1900:
+        return map(methodcaller("isoformat"), cells)
+    return map(_text, cells)
 
 
 def _text(value: object) -> str:
