@@ -55,6 +55,8 @@ def new_client(
         logger=QUIET,
     )
     _cut_large_packets(client._client)
+    # Unless someone looks at why a connection ended, asyncio logs that as an error of its own.
+    client._disconnected.add_done_callback(lambda ended: ended.cancelled() or ended.exception())
     return client
 
 

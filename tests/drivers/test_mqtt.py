@@ -321,3 +321,22 @@ async def test_an_unusable_credential_file_is_refused_at_the_start(keys, changes
     with pytest.raises(InputError, match=next(iter(changes))):
         async with running_field(link_to(free_port(), **login(keys, **changes)), POINTS):
             pass
+
+
+async def test_a_broker_that_hangs_up_after_the_login_leaves_no_error_in_the_log(
+    caplog, monkeypatch
+):
+    async def hang_up(reader, writer):
+        await reader.read(1024)
+        writer.write(bytes([0x20, 2, 0, 0]))  # CONNACK
+        await reader.read(1024)
+        writer.close()
+
+    monkeypatch.setattr("drivers.mqtt.client.TIMEOUT_S", 0.5)
+    port = free_port()
+    links = {"a": {"protocol": "mqtt", "host": "127.0.0.1", "port": port}}
+    server = await asyncio.start_server(hang_up, "127.0.0.1", port)
+    async with server, running_field(links, POINTS) as rig:
+        await rig.field.connect_brokers()
+    gc.collect()
+    assert "never retrieved" not in caplog.text

@@ -215,4 +215,6 @@ async def test_a_stop_and_a_restart_keep_the_upward_ramp(tmp_path, unread_s):
     async with rig.running():
         for _ in range(20):
             await rig.wait(1)
-            assert rig.plant.export_mw < before_mw + 2  # 1 MW, and storage a tick behind the farm
+            # 1 MW of ramp, and storage is one tick of its soft start, 1.4 MW, behind the farm.
+            assert rig.plant.export_mw < before_mw + 1 + 1.4 + 0.2
+        assert rig.plant.export_mw == approx(before_mw + 1, abs=0.1)

@@ -48,6 +48,8 @@ def test_it_reports_ready_feeds_the_watchdog_logs_json_and_ends_on_sigterm(tmp_p
         assert second.returncode == 2
         assert "another daemon is running on this state" in second.stderr
 
+        for _ in range(11):  # the socket holds no more, and has filled up meanwhile
+            notified()
         process.send_signal(signal.SIGTERM)
         while notified() != "STOPPING=1":
             pass
