@@ -73,6 +73,7 @@ def find_grid(
     step_ms = _step(np.diff(stamps))
     if step_ms > DAY_MS:
         raise InputError(f"the rows are {duration(step_ms)} apart: export steps of a day or less")
+    _refuse_decimal_hours(stamps, step_ms)
     if stated_ms and 2 * stated_ms <= step_ms:
         notes.append(f"Each row lasts {duration(stated_ms)}, so the time between rows is a gap.")
         step_ms = stated_ms
@@ -140,6 +141,17 @@ def _check_for_other_steps(stamps: Ints, step_ms: int, is_energy: bool, notes: l
     if is_energy or distances_ms[at] % step_ms:
         raise InputError(f"{change}: split the file there, or export it at one step")
     notes.append(f"Warning: {change}, where the steps between count as gaps.")
+
+
+def _refuse_decimal_hours(stamps: Ints, step_ms: int) -> None:
+    """Half hours written 0.00, 0.50, 1.00 pass for times of day. Finer steps do not."""
+    if step_ms != 10 * MINUTE_MS or len(stamps) < 4:
+        return
+    if np.unique(stamps % HOUR_MS).tolist() == [0, 50 * MINUTE_MS]:
+        raise InputError(
+            "the stamps are 50 and 10 minutes apart by turns, as decimal hours would be: "
+            "write times as 00:30, not 0.50"
+        )
 
 
 def _refuse_huge(utc_ms: Ints, step_ms: int) -> None:

@@ -146,3 +146,8 @@ def test_dates_that_a_spreadsheet_has_half_swapped_are_refused(file):
 def test_another_column_of_times_is_no_end_without_a_start(file):
     record = file.read("Time,Time to service,MWh\n" + rows(["12:00,1", "12:00,2"]))
     assert power(record) == [6, 12]
+
+
+def test_half_hours_as_decimals_are_not_taken_for_ten_to_the_hour(file):
+    lines = "".join(f"2024-01-31,{half / 2:.2f},1\n" for half in range(4))
+    assert "decimal hours" in file.refusal("Date,Hour,MW\n" + lines)
