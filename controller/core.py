@@ -106,14 +106,9 @@ class Core:
         return values
 
     def safe_outputs(self) -> dict[str, float]:
-        """What to leave behind. It does not go through the law, which may be what crashed."""
-        site, state = self.site, self._law_state
-        limit_mw = self.law.export_limit_mw(self.orders.at(self.wall.now_s()))
-        if site.ramps:  # the farm's last limit counted on storage to take the surplus
-            _, most_mw = state.exports.bounds(
-                site.ramps, state.elapsed_s, site.control.tick_seconds
-            )
-            limit_mw = min(limit_mw, state.wind_limit_mw, max(most_mw, 0.0))
+        """What to leave behind. It does not go through `step`, which may be what crashed."""
+        orders, tick_s = self.orders.at(self.wall.now_s()), self.site.control.tick_seconds
+        limit_mw = self.law.resting_wind_limit_mw(self._law_state, orders, tick_s)
         return self._outputs((0.0,) * len(self._batteries), limit_mw)
 
     def obey(self, command: Command, source: str) -> str:

@@ -168,12 +168,18 @@ class Law:
             return Wish(wish.export_mw + released_mw, Limit.RESERVE_RELEASE)
         return wish
 
+    def resting_wind_limit_mw(self, state: State, orders: Orders, seconds: float) -> float:
+        """The farm's limit for when storage rests and nothing is measured."""
+        if not self._curtailable:
+            return math.inf
+        if not self._ramps:
+            return self.export_limit_mw(orders)
+        # The last limit counted on storage to take the surplus, and must not be lifted blind.
+        _, most_mw = state.exports.bounds(self._ramps, state.elapsed_s, seconds)
+        return min(self.export_limit_mw(orders), state.wind_limit_mw, max(most_mw, 0.0))
+
     def _without_readings(self, state: State, snapshot: Snapshot) -> tuple[State, Setpoints]:
-        wind_limit_mw = math.inf
-        if self._curtailable:
-            wind_limit_mw = self.export_limit_mw(snapshot.orders)
-            if self._ramps:  # lifting the limit blind could breach one
-                wind_limit_mw = min(wind_limit_mw, state.wind_limit_mw)
+        wind_limit_mw = self.resting_wind_limit_mw(state, snapshot.orders, snapshot.seconds)
         zeros = (0.0,) * len(state.started)
         elapsed_s = state.elapsed_s + snapshot.seconds
         return (

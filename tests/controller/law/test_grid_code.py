@@ -91,6 +91,12 @@ def test_a_step_keeps_both_ramp_windows():
     assert exports == approx([3, 3, 6, 6, 9, 9, 9, 9, 9, 9, 9, 9, 12])
 
 
+def test_a_farm_that_goes_blind_is_held_within_its_ramp():
+    rig = Rig(farm=CURTAILABLE, grid_code={"ramps": RAMPS})
+    assert rig.tick(wind_mw=30, level_mw=10).wind_limit_mw == 10 + 7
+    assert rig.tick(wind_mw=None, level_mw=10).wind_limit_mw == 10 + 3
+
+
 def test_storage_slows_a_fall():
     rig = Rig(seconds=300, grid_code={"ramps": RAMPS})
     rig.tick(wind_mw=10, level_mw=10)
