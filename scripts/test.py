@@ -58,4 +58,6 @@ if __name__ == "__main__":
     prepare("studies", "dev")
     install_tools()
     os.chdir(ROOT)
+    # Hundreds of tests start the command, which would compile itself each time.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     become("pytest", "--numprocesses=auto", "--dist=worksteal", *sys.argv[1:])

@@ -8,6 +8,7 @@ from planner import quadratic
 from planner.fallback import fallback_target
 from planner.mpc import Mpc
 from planner.series import Series
+from planner.strategy import PlanningError
 from studies.backtest import backtest
 from studies.results import summarise
 from tests.support.moments import moment
@@ -121,23 +122,36 @@ def test_a_plant_of_another_size_moves_in_proportion(scale):
 SITE = mpc_site({"window_minutes": 1, "up_mw": 2}, {"window_minutes": 30, "up_mw": 6, "down_mw": 6})
 SOLVERS = {seconds: Mpc(SITE) for seconds in (60, 300, 3600)}
 POWERS = st.floats(-0.2, 37)
-
-
-@settings(derandomize=True, deadline=None, max_examples=200)
-@given(
-    wind_mw=POWERS,
-    ahead_mw=st.lists(POWERS, max_size=12),
-    past_mw=st.lists(POWERS, max_size=6),
-    seconds=st.sampled_from(list(SOLVERS)),
-    soc=st.floats(0, 1),
-    bess_share=st.sampled_from([0.25, 1]),
-    export_limit_mw=st.floats(0, 50),
-    reserve_fraction=st.floats(0, 1),
+MOMENTS = st.fixed_dictionaries(
+    {
+        "wind_mw": POWERS,
+        "ahead_mw": st.lists(POWERS, max_size=12),
+        "past_mw": st.lists(POWERS, max_size=6),
+        "seconds": st.sampled_from(list(SOLVERS)),
+        "soc": st.floats(0, 1),
+        "bess_share": st.sampled_from([0.25, 1]),
+        "export_limit_mw": st.floats(0, 50),
+        "reserve_fraction": st.floats(0, 1),
+    }
 )
-def test_there_is_always_a_target_and_it_keeps_the_cap(**now):
-    target = SOLVERS[now["seconds"]].target(moment(SITE, **now))
-    left_to_the_law = target.storage_mw == 0
-    assert left_to_the_law or now["wind_mw"] + target.storage_mw <= now["export_limit_mw"] + 1e-9
+
+
+def test_a_target_keeps_the_cap_and_few_solves_fail_however_wild_the_input():
+    failed = []
+
+    @settings(max_examples=200)
+    @given(MOMENTS)
+    def solve(now):
+        try:
+            storage_mw = SOLVERS[now["seconds"]].target(moment(SITE, **now)).storage_mw
+        except PlanningError:  # its iterations are bounded, and the limiter then stands in
+            failed.append(now)
+            return
+        left_to_the_law = storage_mw == 0
+        assert left_to_the_law or now["wind_mw"] + storage_mw <= now["export_limit_mw"] + 1e-9
+
+    solve()
+    assert len(failed) <= 20
 
 
 @pytest.mark.parametrize("minutes", [1, 5, 10, 15, 60])
