@@ -27,7 +27,6 @@ def progress_bar(description: str, total: int) -> Iterator[Advance]:
 
 
 def _lines(description: str, total: int) -> Advance:
-    print(f"{description}: 0%", file=sys.stderr, flush=True)
     done, due_s = 0, time.monotonic() + LINE_EVERY_S
 
     def advance(count: int) -> None:

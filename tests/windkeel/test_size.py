@@ -62,7 +62,6 @@ def test_the_default_is_a_sweep_that_prints_the_answer_first_and_the_fragment_la
     done = windkeel("size", *files, "--target-percent", "100")
     assert done.returncode == 0, done.stderr
     assert done.stdout.startswith("The cheapest plant tried")
-    assert "Sweep, 8 backtests" in done.stderr
     assert tomllib.loads(done.stdout[done.stdout.index("# Put") :])["bess"]["energy_mwh"] > 0
 
 
