@@ -1,0 +1,79 @@
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from scripts import site_reference
+from tests.support.plants import gusty_wind, write_wind
+from tests.support.tools import ROOT, windkeel
+
+README = ROOT / "README.md"
+PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+def readme_commands(program):
+    lines = (line for block in blocks(README, "sh") for line in block.splitlines())
+    commands = (shlex.split(line, comments=True) for line in lines)
+    return [command[1:] for command in commands if command[:1] == [program]]
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings}
+
+
+def test_every_link_between_pages_leads_somewhere():
+    broken = []
+    for page in PAGES:
+        for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / path if path else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {path}#{anchor}")
+    assert broken == []
+
+
+def test_the_readme_leads_to_every_page():
+    assert [p.name for p in PAGES[1:] if f"docs/{p.name}" not in README.read_text()] == []
+
+
+def test_the_site_file_reference_is_what_the_models_say():
+    tables = site_reference.PAGE.read_text().partition(site_reference.MARK)[2]
+    assert tables == site_reference.tables(), "run: python -m scripts.site_reference"
+    assert "| None |" not in tables, "a key has no description"
+
+
+def test_the_readmes_two_commands_run():
+    if Path(sys.prefix).resolve() != (ROOT / ".venv").resolve():
+        pytest.skip("they would install into .venv; run the tests with scripts/test.py")
+    demo, test = readme_commands("python3")
+
+    def run(*arguments):
+        return subprocess.check_output([sys.executable, *arguments], cwd=ROOT, text=True)
+
+    assert "No storage" in run(*demo, "--hours", "0.1", "--speed", "2000")
+    assert "1 passed" in run(*test, "-n0", f"{__file__}::test_the_readme_leads_to_every_page")
+
+
+def test_the_readmes_study_commands_run(tmp_path):
+    write_wind(tmp_path, gusty_wind(12))
+    commands = [each for each in readme_commands("windkeel") if each[0] not in ("sim", "run")]
+    assert {each[0] for each in commands} == {"init", "check", "backtest", "size"}
+    for command in commands:
+        result = windkeel(*command, cwd=tmp_path)
+        assert result.returncode == 0, result.stderr
+    assert "<html" in (tmp_path / "report.html").read_text()
+
+
+def test_the_python_example_runs(tmp_path):
+    write_wind(tmp_path, gusty_wind(6))
+    windkeel("init", "site.toml", cwd=tmp_path)
+    (example,) = blocks(ROOT / "docs/contributing.md", "python")
+    printed = subprocess.check_output([sys.executable, "-c", example], cwd=tmp_path, text=True)
+    assert 0 < float(printed.split()[1]) < 36 + 8
