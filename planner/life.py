@@ -1,5 +1,6 @@
 """BESS wear: the throughput model, and a rainflow count beside it."""
 
+from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -14,7 +15,7 @@ FLOOR_SLACK = 1e-3
 AT_LIMIT = 0.005
 
 
-@dataclass
+@dataclass(slots=True)
 class Wear:
     """Running totals for one battery or string."""
 
@@ -56,7 +57,10 @@ class Wear:
 
 
 def _is_under_floor(battery: Battery, power_mw: float, soc: float) -> bool:
-    return soc < battery.floor_soc[-1] and soc < float(battery.floor_at(power_mw)) - FLOOR_SLACK
+    # The next knot up settles nearly every case, and is far cheaper than the line between knots.
+    knot = bisect_left(battery.floor_mw, power_mw, hi=len(battery.floor_mw) - 1)
+    soc += FLOOR_SLACK
+    return soc < battery.floor_soc[knot] and soc < float(battery.floor_at(power_mw))
 
 
 def lifetime_throughput_mwh(bess: Bess) -> float:

@@ -122,6 +122,15 @@ def _with_periods_of_at_least(site: Site, step_s: float) -> Site:
     return site.model_copy(update={"market": market})
 
 
+def _without_idle_drafts(site: Site) -> Site:
+    """No level of `hourly` hangs on a later one, and here nobody reads those still open."""
+    if site.planner.strategy != "hourly":
+        return site
+    hours = (site.market.gate_s + site.market.period_s) / 3600
+    planner = site.planner.model_copy(update={"horizon_hours": hours})
+    return site.model_copy(update={"planner": planner})
+
+
 def _rows(wind: Series, progress: Progress | None) -> Iterator[tuple[float, float, float]]:
     """Time, wind and load as plain floats, which are several times faster than numpy's."""
     for first in range(0, len(wind), CHUNK_ROWS):
@@ -151,7 +160,7 @@ class _Strategy(ABC):
 
 class _Scheduling(_Strategy):
     def __init__(self, site: Site, law: Law, forecaster: Forecaster) -> None:
-        super().__init__(site, law, forecaster)
+        super().__init__(_without_idle_drafts(site), law, forecaster)
         self._scheduler = scheduler_for(site)
         self._schedule = Schedule(site.market.period_s)
 

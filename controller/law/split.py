@@ -1,6 +1,6 @@
 """How storage power is shared between the BESS and the VRB."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from controller.law.limits import Allowed, Choice, Limit
 
@@ -8,7 +8,8 @@ from controller.law.limits import Allowed, Choice, Limit
 ASTRAY = 1e-3
 
 
-class Side(NamedTuple):
+@dataclass(slots=True)
+class Side:
     """The BESS, with all its strings, or the VRB."""
 
     allowed: Allowed

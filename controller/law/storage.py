@@ -1,7 +1,7 @@
 """All the batteries in one tick: what they may do, and who does what."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from config.site import Site
 from controller.law.inputs import Snapshot
@@ -14,7 +14,8 @@ from planner.battery import Battery, batteries_of
 ABSENT = Side(idle(Limit.UNAVAILABLE), 0.5)
 
 
-class Room(NamedTuple):
+@dataclass(slots=True)
+class Room:
     """What protection leaves. The lists have one entry for each battery."""
 
     each: list[Allowed]

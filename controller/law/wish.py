@@ -1,6 +1,6 @@
 """The export that the operator or the strategy asks for, before the grid code has its say."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from controller.law.inputs import Manual
 from controller.law.limits import Allowed, Limit
@@ -8,7 +8,8 @@ from controller.law.storage import Room
 from planner.schedule import Aim, Target
 
 
-class Wish(NamedTuple):
+@dataclass(slots=True)
+class Wish:
     export_mw: float
     reason: Limit
     bess_mw: float | None = None  # the BESS's part, if the wish names one

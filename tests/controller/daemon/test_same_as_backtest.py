@@ -16,6 +16,7 @@ GRID_CODE = {"export_limit_mw": 22.0, "ramps": [{"window_minutes": 10, "up_mw": 
     ("strategy", "gate_minutes", "step_s", "hours", "more"),
     [
         ("hourly", 0, 60.0, 4, {}),
+        ("hourly", 45, 60.0, 4, {}),
         ("cycle", 0, 60.0, 4, {}),
         ("cycle", 60, 60.0, 4, {"grid_code": GRID_CODE, "bess": {"strings": 3}}),
         ("cycle", 0, 1.0, 0.6, {}),
