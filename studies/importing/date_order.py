@@ -32,7 +32,9 @@ def settle_dates(
         )
     readings.wall_ms[rows] += (days * DAY_MS)[np.searchsorted(dates, readings.open_date[rows])]
     if given is None:
-        example = f"{_written(dates[0])} is {np.datetime64(int(days[0]), 'D')}"
+        # 01/01 would show nothing.
+        shown = (dates // 10**6 != dates // 10**4 % 100).argmax()
+        example = f"{_written(dates[shown])} is {np.datetime64(int(days[shown]), 'D')}"
         notes.append(f"Read dates {_ORDERS[order]}, so {example} (if not: --date-order).")
 
 

@@ -9,6 +9,7 @@ from studies.importing.header import Header, find_header
 from studies.importing.numbers import is_number, marks_proved
 from studies.importing.options import DecimalMark, ReadOptions
 from studies.importing.power_columns import PowerColumn, choose_power_columns
+from studies.importing.split_numbers import check_for_split_numbers
 from studies.importing.stamps import form_of, is_clock, is_date
 from studies.importing.table import SAMPLE_ROWS, Row, Table, cell
 from studies.importing.time_columns import TimeColumns, choose_time_columns, find_dated_rows
@@ -61,6 +62,9 @@ def find_layout(table: Table, options: ReadOptions, notes: list[str]) -> Layout:
     if not free:
         raise InputError("there is time but no power: add a column of power")
     power = choose_power_columns(header, rows, free, options, notes)
+    if table.separator == ",":
+        first = min(column.index for column in power)
+        check_for_split_numbers(header, rows, first, options.decimal, notes)
     names = {words.plain(header.names[column]): column for column in free}
     extras = {name: names[name] for name in EXTRAS if name in names}
     unused = [i for i in free if i not in {*extras.values(), *(each.index for each in power)}]

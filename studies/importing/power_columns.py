@@ -61,6 +61,8 @@ def _guess(header: Header, rows: list[Row], free: list[int]) -> list[int]:
     power = [i for i in possible if unit_in_name(names[i]) or names[i] in words.JUST_POWER]
     power = power or [i for i in possible if names[i] in words.POWER]
     power = power or [i for i in possible if not _is_identifier(names[i])]
+    if all(names[i] in words.OTHER_SOURCE and names[i] not in words.WIND for i in power):
+        power = []
     if len(power) == 1 or (header.row and _are_turbines([names[i] for i in power])):
         return _with_namesakes(power, names, free)
     for meaning in (words.JUST_POWER, words.WIND):

@@ -34,7 +34,8 @@ _DATES = (
 )
 _CLOCK = (
     r"(?:(?P<half_before>午[前後]|[上下]午|오[전후]) ?)?"
-    r"(?P<hour>00?)(?:[:.h時]?(?P<minute>00)(?:[:.分]?(?P<sec>00)(?:[.,](?P<fraction>0+))?)?)?"
+    # 2A:00 and 2B:00 are the passes of the repeated hour, which the order of the rows tells too.
+    r"(?P<hour>00?)(?:[ab](?=:))?(?:[:.h時]?(?P<minute>00)(?:[:.分]?(?P<sec>00)(?:[.,](?P<fraction>0+))?)?)?"
     r"[分秒時]?(?:\s*(?:(?P<half>[ap])\.? ?m\.?|uhr))?"
 )
 _OFFSET = r"\s*\(?(?:utc|gmt)?(?P<sign>[-+−])(?P<offset_h>00?)(?::?(?P<offset_min>00))?\)?"  # noqa: RUF001
@@ -42,11 +43,11 @@ _ZONE = r"\s*\(?(?P<zone>[a-z]{1,5}|[a-z]+/[a-z_/]+)\)?"
 # Free text, but not the cells that follow when a row is split at the wrong separator.
 _IN_CELL = r'(?:[^()";|\t,]|, )*'
 _UNTIL = (
-    rf"\s*(?:[-–—~～〜/]|to|bis)\s*(?P<until>{_IN_CELL}0[:.]00{_IN_CELL})"  # noqa: RUF001
+    rf"\s*(?:[-–—~～〜/]|to|bis)\s*(?P<until>{_IN_CELL}0[ab]?[:.]00{_IN_CELL})"  # noqa: RUF001
     r"(?:\((?P<range_zone>[^()]+)\))?"
 )
 _CLOCK_ONLY = re.compile(
-    rf"\s*(?=00?[:h時]|00?\s*[ap]m){_CLOCK}(?:{_OFFSET}|{_ZONE})?(?:{_UNTIL})?\s*", re.I
+    rf"\s*(?=00?[ab]?[:h時]|00?\s*[ap]m){_CLOCK}(?:{_OFFSET}|{_ZONE})?(?:{_UNTIL})?\s*", re.I
 )
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 

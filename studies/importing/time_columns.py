@@ -23,6 +23,8 @@ from studies.importing.stamps import (
 )
 from studies.importing.table import Row, cell, is_comment
 
+_CLOCK_NAME = re.compile(r"(time|hhmm|zeit|uhrzeit)( ?[(\[].*)?")
+_DATE_AND_HOUR = "{} {}"
 _TIGHT_RANGE = re.compile(r"(?<![:\d])(\d\d?):(\d\d)(?::00)?-(\d\d?):(\d\d)(?::00)?$")
 
 
@@ -103,7 +105,9 @@ def choose_time_columns(
         time,
         dash_is_range=_dash_is_range(texts),
         shows_24_00=any(re.search(r"[ T]24:00", text) for text in texts),
-        counts_hours_to_24=header.names[time.columns[-1]] in words.HOUR
+        counts_hours_to_24=(
+            header.names[time.columns[-1]] in words.HOUR or time.template == _DATE_AND_HOUR
+        )
         and any(cell(row, time.columns[-1]) == "24" for row in rows),
         end=_end_column(header, rows, time),
     )
@@ -118,9 +122,13 @@ def _end_column(header: Header, rows: list[Row], time: TimeColumns) -> int | Non
     ends = [
         column
         for column, name in enumerate(header.names)
-        if name in words.END and ("utc" in words.plain(name)) == ("utc" in words.plain(start))
+        if name in words.END and _is_utc(name) == _is_utc(start)
     ]
     return next((i for i in ends if _has_clock(rows, i) or _mostly(rows, i, is_clock)), None)
+
+
+def _is_utc(name: str) -> bool:
+    return re.search(r"utc(?! ?[-+] ?0?[1-9])", words.plain(name)) is not None
 
 
 def _with_zone(
@@ -196,7 +204,7 @@ def _from_dates(
         name, form = header.names[column], form_of(cell(rows[0], column))
         varies = len({cell(row, column) for row in rows}) > 1
         # Whoever gives a local zone means the local column, where there is one in UTC too.
-        fits_zone = ("utc" in words.plain(name)) == ((options.timezone or "UTC").upper() == "UTC")
+        wants_utc = (options.timezone or "UTC").upper() == "UTC"
         has_offset = bool(form and (form["sign"] or form["zone"]))
         timed = varies and _has_clock(rows, column)
         return (
@@ -204,7 +212,9 @@ def _from_dates(
             timed,
             _fits_stamps(name, options),
             has_offset,
-            fits_zone,
+            _is_utc(name) == wants_utc,
+            ("utc" in words.plain(name)) == wants_utc,
+            (name in words.LOCAL_TIME) != wants_utc,
         )
 
     date = max(dates, key=merit)
@@ -212,7 +222,13 @@ def _from_dates(
         set(allowed) - set(dates),
         key=lambda i: (not _fits_stamps(header.names[i], options), i < date, i),
     )
-    return _with_clock(header, rows, date, others)
+    time = _with_clock(header, rows, date, others)
+    if options.time_column and len(time.columns) == len(others) == 1:
+        # Whatever its name, a column that the user calls time and that counts 24 holds hours.
+        counted = {cell(row, others[0]).lstrip("0") or "0" for row in rows}
+        if any(counted == set(map(str, range(first, first + 24))) for first in (0, 1)):
+            return TimeColumns((date, others[0]), _DATE_AND_HOUR)
+    return time
 
 
 def _fits_stamps(name: str, options: ReadOptions) -> bool:
@@ -243,7 +259,7 @@ def _with_clock(header: Header, rows: list[Row], date: int, others: list[int]) -
         name = header.names[column]
         if name in words.HOUR and _mostly(rows, column, re.compile(r"\d\d\s*-\s*\d\d$").match):
             return TimeColumns((date, column), start + " {:.2}")
-        is_named = name in words.HOUR or words.plain(name) in ("time", "hhmm", "zeit", "uhrzeit")
+        is_named = name in words.HOUR or _CLOCK_NAME.fullmatch(words.plain(name))
         if is_named and _mostly(rows, column, re.compile(r"\d{1,6}$|\d\d?\.\d\d$").match):
             digits = max(len(cell(row, column)) for row in rows)
             if digits > 2:

@@ -132,7 +132,7 @@ def to_utc(
         raise InputError(
             f"line {readings.lines[local][row]}: {moment(rows.wall_ms[row], '')} does not exist "
             f"in {zone}, where the clock skips that hour: if the file keeps one offset all year, "
-            "give that, as in --timezone +01:00"
+            "give that, as in --timezone +01:00; if that hour's rows are only padding, delete them"
         )
     notes += placed.notes
     utc_ms[local] = placed.utc_ms

@@ -61,6 +61,8 @@ def _are_turbines(label: Label) -> bool:
     """Unlike "forecast" and "actual", or a list of power stations, turbines add up to a farm."""
     if label.name in words.VERSION or any(not each or each in words.TOTAL for each in label.values):
         return False
+    if 0 < sum(each in words.FARM for each in label.values) < len(label.values):
+        return False
     # The one name without a number, such as "Farm", is likely their sum.
     unnumbered = [each for each in label.values if not any(map(str.isdigit, each))]
     if len(unnumbered) == 1:

@@ -58,6 +58,12 @@ IDENTIFIER = Words("number code name generator machine device asset", "id no nr 
 # Numbers that count something other than turbines: quantiles, heights, years and lead times.
 OTHER_NUMBER = Words(r"\bp[159]0\b \d\s?(m|min|h)\b \b(19|20)\d\d\b")
 VERSION = Words("version revision run scenario member status quality")
+STATUS = Words("status state quality flag alarm", "code")
+REMARK = Words("comment kommentar remark bemerkung spare", "notes?")
+FARM = Words("farm park parc parque plant station", "site")
+OTHER_SOURCE = Words(
+    "hydro nucl[eé] fossil thermal biomass lignite 水力 火力 原子力", "coal gas oil"
+)
 COUNTER = Words("counter cumul accum zähler lifetime register 積算 累計 累计")
 TOTAL = Words(
     "total gesamt average mittel minimum maximum 合計 平均 合计", "sum summe mean min max"

@@ -61,7 +61,7 @@ def _cautions(study: Study, sizing: Sizing, notes: Sequence[str]) -> list[str]:
         cautions.append(f"Steps of {steps} hide gusts, so a live plant will deviate more.")
     wired = [(site.battery_names, site.farm.curtailable) for site in (study.site, sizing.site)]
     if study.site.points and wired[0] != wired[1]:
-        cautions.append("This plant needs other [points] to run live; `windkeel check` names them.")
+        cautions.append("This plant needs other [points] to run live; windkeel check names them.")
     return cautions
 
 

@@ -10,6 +10,7 @@ from studies.report import words
 from studies.report.page import BLUE, GREY, INK, RED, Chart, Curve, Mark, Rule, Section, Table, Tile
 from studies.report.words import number
 from studies.sizing.blocks import surplus_over_means
+from studies.sizing.money import converter_mw
 from studies.sizing.plants import resized, soc_span, tidy_up
 from studies.sizing.study import Sizing, Study
 
@@ -65,6 +66,11 @@ def size(study: Study) -> Sizing:
         "The theorem ignores losses, forecast error and each string's power limit. With them, a "
         "string can still reverse early: see the check."
     ]
+    if peak_mw > converter_mw(bess):
+        cautions.append(
+            f"Holding the mean takes up to {number(peak_mw)} MW, but at the site's ratio of power "
+            f"to energy this BESS has {number(converter_mw(bess))} MW."
+        )
     if given not in (1, count):
         cautions.append(f"bess.strings is {given}, but the theorem needs an even number from 4.")
     return Sizing(

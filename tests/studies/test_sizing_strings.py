@@ -36,3 +36,8 @@ def test_the_answer_is_rounded_up_and_starts_half_full_and_half_empty(given, cou
 def test_steady_wind_is_refused():
     with pytest.raises(InputError, match="too steady"):
         size([12.0] * 24)
+
+
+def test_a_gust_beyond_the_answers_power_gets_a_caution():
+    # One row is 22 MW over the hour's mean of 12 MW, which takes much power and little energy.
+    assert "takes up to 22 MW" in " ".join(size([34.0] + [10.0] * 11).cautions)

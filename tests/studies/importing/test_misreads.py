@@ -151,3 +151,41 @@ def test_another_column_of_times_is_no_end_without_a_start(file):
 def test_half_hours_as_decimals_are_not_taken_for_ten_to_the_hour(file):
     lines = "".join(f"2024-01-31,{half / 2:.2f},1\n" for half in range(4))
     assert "decimal hours" in file.refusal("Date,Hour,MW\n" + lines)
+
+
+@pytest.mark.parametrize(
+    ("header", "values"),
+    [
+        ("MW,", ["1,5", "2,5"]),
+        ("MW,Comment", ["1,5", "2,5"]),
+        ("Speed,MW,Comment", ["7,5,2", "8,1,3"]),
+        ("MW,Status", [f"1,{digit}" for digit in range(10)]),
+        ("MW,Speed", ["1,5,", "2,", "2,5,"]),
+    ],
+)
+def test_decimal_commas_that_spill_into_a_spare_column_are_refused(file, header, values):
+    assert "--decimal point" in file.refusal(f"Time,{header}\n" + rows(values))
+    assert all(mw.is_integer() for mw in power(file.read(decimal="point")))
+
+
+def test_whole_numbers_beside_a_steady_status_are_read_with_a_note(file):
+    record = file.read("Time,MW,Status\n" + rows(["1,0", "2,0", "3,1"]))
+    assert power(record) == [1, 2, 3]
+    assert "Took the numbers as whole" in said(record)
+    assert "split off" in file.refusal(decimal="comma")
+
+
+@pytest.mark.parametrize("header", ["time,local_time", "Start UTC,Start UTC+02:00"])
+def test_a_local_zone_picks_the_local_column(file, header):
+    text = f"{header},MW\n2024-01-31 00:00,2024-01-31 02:00,1\n2024-01-31 01:00,2024-01-31 03:00,2"
+    assert outline(file.read(text, timezone="Europe/Helsinki"))[0] == "2024-01-31 00:00"
+    assert outline(file.read())[0] == "2024-01-31 00:00"
+
+
+def test_another_source_is_not_taken_for_wind_for_having_the_only_unit(file):
+    assert "--column" in file.refusal("Time,Hydro (MW),Wind\n" + rows(["900,1", "900,2"]))
+
+
+def test_a_numbered_farm_is_not_added_to_its_turbines(file):
+    text = "".join(rows([f"{name},1", f"{name},2"]) for name in ("T1", "T2", "Park 1"))
+    assert "--where" in file.refusal("Time,Turbine,MW\n" + text)

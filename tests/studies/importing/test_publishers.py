@@ -167,3 +167,23 @@ def test_engie_export():
 def test_kelmarsh_export():
     with pytest.raises(InputError, match="every time occurs twice"):
         export("kelmarsh_2021.xlsx")
+
+
+@pytest.mark.parametrize(("header", "between"), [("Time", " "), ("Date,Time", ",")])
+def test_letters_on_the_passes_of_the_repeated_hour(file, header, between):
+    hours = ("01", "2A", "2B", "03")
+    text = "".join(f"2023-10-29{between}{hour}:00,{i}\n" for i, hour in enumerate(hours))
+    record = file.read(f"{header},MW\n{text}", timezone="Europe/Vienna")
+    assert outline(record) == ("2023-10-28 23:00", 60, [0, 1, 2, 3])
+
+
+def test_times_without_a_colon_under_a_name_with_a_zone(file):
+    record = file.read("DATE,TIME(UTC),POWER(MW)\n20230131,0050,1.5\n20230131,0100,2.5\n")
+    assert outline(record) == ("2023-01-31 00:50", 10, [1.5, 2.5])
+
+
+def test_numbered_hours_under_any_name_can_be_named_as_time(file):
+    text = "Data;Godzina;MW\n" + "".join(f"2023-01-31;{hour};{hour}\n" for hour in range(1, 25))
+    assert "--time-column" in file.refusal(text)
+    record = file.read(time_column=("Data", "Godzina"))
+    assert outline(record) == ("2023-01-31 00:00", 60, list(range(1, 25)))
