@@ -1,6 +1,7 @@
 """The `windkeel` command."""
 
 import sys
+from typing import Annotated
 
 import typer
 
@@ -24,6 +25,23 @@ app.add_typer(ctl.app, name="ctl")
 app.command()(backtest.backtest)
 app.command()(size.size)
 app.command("import")(import_.import_)
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib import metadata
+
+        print(f"windkeel {metadata.version('windkeel')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:
