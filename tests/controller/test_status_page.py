@@ -129,6 +129,18 @@ async def test_one_chart_has_the_past_then_the_firm_periods_then_the_planned(pag
 
 
 @in_browser
+async def test_the_line_of_a_cap_ends_when_its_order_does(page, tmp_path):
+    rig = rig_in(tmp_path)
+    async with shown(page, rig, 600):
+        await rig.command("cap", power_mw=17, minutes=20)
+        await rig.wait(5)
+        await sees(page, orders="Export capped")
+        cap, firm = await box(page, "cap"), await box(page, "firm")
+    # At 00:10, periods are firm for 80 minutes more.
+    assert cap["right"] - cap["left"] == approx((firm["right"] - firm["left"]) / 4, rel=0.03)
+
+
+@in_browser
 async def test_orders_alarms_and_the_safe_state_appear_without_a_reload(page, tmp_path):
     rig = rig_in(tmp_path)
     async with shown(page, rig):
