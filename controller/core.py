@@ -16,7 +16,7 @@ from controller.operating import operating_state
 from controller.orders import OrderBook
 from controller.outlook import Outlook
 from controller.planning import Ahead, Planning, Smoothing
-from controller.ports import Channel, Clock, Field, Message, Reading
+from controller.ports import CONNECTING, Channel, Clock, Field, Message, Reading
 from controller.scheduling import Scheduling
 from controller.sensing import Sensed, Sensing
 from controller.status import OperatingState, PeriodStatus, ScheduleStatus
@@ -74,10 +74,7 @@ class Core:
         )
         self._desk.follow(sensed.values, now_s)
         snapshot = self._snapshot(sensed, now_s)
-        # Links get as long to come up as a reading has before it is stale.
-        is_early = self.state is OperatingState.STARTING and (
-            monotonic_s - self.started_s < self.site.control.stale_after_seconds
-        )
+        is_early = self.state is OperatingState.STARTING and self._has_just_started()
         has_inputs = sensed.is_complete or not is_early
         if has_inputs and not self.outlook.has_observed:
             await self._plan_first(snapshot, sensed)
@@ -97,6 +94,10 @@ class Core:
         if has_inputs and not is_connecting:
             self._assess(self.last)
         self._keep(now_s)
+
+    def _has_just_started(self) -> bool:
+        """Links get as long to come up as a reading has before it is stale."""
+        return self.clock.monotonic() - self.started_s < self.site.control.stale_after_seconds
 
     def _outputs(self, power_mw: tuple[float, ...], wind_limit_mw: float) -> dict[str, float]:
         points = (f"{name}.setpoint" for name in self.site.battery_names)
@@ -235,7 +236,7 @@ class Core:
         alarms += [
             Alarm(Code.LINK, Severity.MINOR, name, f"the link is down: {link.problem}")
             for name, link in self.field.links().items()
-            if not link.up
+            if not link.up and not (link == CONNECTING and self._has_just_started())
         ]
         if "wind.forecast" in self.field.points:
             alarms += self.outlook.alarms(now_s)

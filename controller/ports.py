@@ -34,6 +34,9 @@ class LinkStatus(NamedTuple):
     problem: str = ""  # why it is down
 
 
+CONNECTING = LinkStatus(up=False, problem="connecting")  # until its first try has ended
+
+
 class Channel(StrEnum):
     FORECAST = "forecast"  # from the point `wind.forecast`
     ORDER = "order"  # from the point `grid.order`

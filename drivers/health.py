@@ -1,11 +1,11 @@
 """Whether a link is up."""
 
-from controller.ports import LinkStatus
+from controller.ports import CONNECTING, LinkStatus
 
 
 class Health:
     def __init__(self) -> None:
-        self.status = LinkStatus(up=False, problem="connecting")
+        self.status = CONNECTING
         self.sessions = 0  # how often it has come up
         self.failures = 0  # in a row
 

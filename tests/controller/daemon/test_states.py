@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 from controller.law import Law
+from controller.ports import CONNECTING
 from drivers.sim.devices import IDEAL
 from drivers.sim.wind import SyntheticWind, Wind
 from tests.support.daemon import Rig, site_in
@@ -204,6 +205,14 @@ async def test_a_link_that_is_still_connecting_at_the_start_raises_no_alarm(rig)
         await rig.wait(3)
         assert rig.status.state == "running"
         assert [text for kind, text in rig.events if kind == "alarm"] == []
+
+
+async def test_a_broker_gets_a_few_seconds_to_connect_before_it_is_an_alarm(rig):
+    rig.field.links = lambda: {"broker": CONNECTING}
+    async with rig.running():
+        assert (rig.status.state, rig.alarms) == ("running", {})
+        await rig.wait(5)
+        assert list(rig.alarms) == [("link", "broker")]
 
 
 @pytest.mark.parametrize("soc", [0.05, 1.0])
