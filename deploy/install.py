@@ -12,7 +12,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-SYSUSERS = 'u windkeel - "Windkeel controller" /var/lib/windkeel\n'
+SYSUSERS = 'u windkeel - "Windkeel controller" /var/lib/windkeel\nm windkeel dialout\n'
 
 
 class InstallError(Exception):
@@ -92,6 +92,10 @@ def make_places(box: Box) -> None:
     users.write_text(SYSUSERS)
     if box.is_live:
         run("create the user windkeel", "systemd-sysusers", users)
+        # For commissioning by hand. systemd hands over a folder with files in it at the next
+        # start, but only if the folder itself has the wrong owner.
+        if not any(box.state.iterdir()):
+            shutil.chown(box.state, "windkeel", "windkeel")
 
 
 def switch_to(box: Box, release: Path) -> None:

@@ -2,6 +2,7 @@ import subprocess
 import sys
 import zipfile
 
+from deploy import install
 from deploy.bundle import add_installer
 
 # Stands in for the application, so that the installer's test needs no network and no minutes.
@@ -65,6 +66,17 @@ def test_install_twice_upgrade_and_roll_back_leave_the_site_file_and_state_alone
     assert (refused.returncode, version_in_use(root)) == (1, "1.0")
     assert "unknown key" in refused.stderr
     assert {path: path.read_text() for path in kept} == kept
+
+
+def test_the_services_user_gets_a_new_state_folder_but_not_one_in_use(tmp_path, monkeypatch):
+    box, given = install.Box(tmp_path), []
+    box.is_live = True
+    monkeypatch.setattr(install, "run", lambda *_: None)
+    monkeypatch.setattr(install.shutil, "chown", lambda *call: given.append(call))
+    install.make_places(box)
+    (box.state / "windkeel.db").touch()
+    install.make_places(box)
+    assert given == [(box.state, "windkeel", "windkeel")]
 
 
 def test_a_bundle_without_the_wheel_installs_nothing(tmp_path):
