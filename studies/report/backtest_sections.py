@@ -227,8 +227,8 @@ def plant(site: Site) -> Section:
         if store
     ]
     text = (
-        f"A {number(site.rated_mw)} MW farm, with periods of {site.market.period_minutes} minutes "
-        f"that are firm {site.market.gate_minutes} minutes ahead."
+        f"A farm of {number(site.rated_mw)} MW, with periods of {site.market.period_minutes} "
+        f"minutes that are firm {site.market.gate_minutes} minutes ahead."
     )
     if site.bess.strings > 1:
         text += f" The BESS has {site.bess.strings} strings."

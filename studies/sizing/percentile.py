@@ -98,8 +98,8 @@ def _vrb(pattern: Vrb, rating: Rating) -> Vrb | None:
 def _answer(site: Site, cover: Percentiles) -> str:
     bess, vrb = site.bess, site.vrb
     answer = (
-        f"A {number(bess.energy_mwh)} MWh BESS covers {percent(cover.energy, 100)} of the cycles, "
-        f"and rated powers of {number(bess.rated_charge_mw)} MW to charge and "
+        f"A BESS of {number(bess.energy_mwh)} MWh covers {percent(cover.energy, 100)} of the "
+        f"cycles, and rated powers of {number(bess.rated_charge_mw)} MW to charge and "
         f"{number(bess.rated_discharge_mw)} MW to discharge cover {percent(cover.power, 100)} of "
         "their time."
     )

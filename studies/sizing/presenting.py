@@ -30,7 +30,7 @@ def as_page(study: Study, sizing: Sizing, notes: Sequence[str] = ()) -> Page:
     return Page(
         kind=f"Sizing, {sizing.method} method",
         site_name=site.name,
-        scope=f"A {number(site.rated_mw)} MW farm, on wind from {span}.",
+        scope=f"A farm of {number(site.rated_mw)} MW, on wind from {span}.",
         answer=sizing.answer,
         tiles=[*tiles, *sizing.tiles],
         sections=[*sizing.sections, *check, Section("For the site file", code=fragment(sizing))],
@@ -86,7 +86,7 @@ def _check(sizing: Sizing, check: Results) -> Section:
             ("Early reversals, all strings", number(check.early_reversals)),
         ]
     rows.append(("BESS life, years", number(check.life_years)))
-    vrb = f"a {number(site.vrb.energy_mwh)} MWh VRB" if site.vrb else "no VRB"
+    vrb = f"a VRB of {number(site.vrb.energy_mwh)} MWh" if site.vrb else "no VRB"
     text = (
         f"The real controller ran this BESS, with {vrb}, for {words.duration(check.hours * 3600)}: "
         f"strategy {check.strategy}, forecast {check.forecast}."

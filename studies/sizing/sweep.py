@@ -178,14 +178,14 @@ def _between(plants: Sequence[Plant], target_percent: float) -> list[tuple[float
 
 def _answer(site: Site, findings: Findings) -> str:
     plant, target = findings.chosen, percent(findings.target_percent, 100)
-    vrb = f"a {number(plant.vrb_mwh)} MWh VRB" if plant.vrb_mwh else "no VRB"
+    vrb = f"a VRB of {number(plant.vrb_mwh)} MWh" if plant.vrb_mwh else "no VRB"
     opening = (
         f"The cheapest plant tried that keeps deviation within {target} of the wind energy"
         if findings.meets_target
         else f"No plant tried keeps deviation within {target} of the wind energy. The nearest"
     )
     return (
-        f"{opening} has a {number(plant.bess_mwh)} MWh BESS and {vrb}. It deviates by "
+        f"{opening} has a BESS of {number(plant.bess_mwh)} MWh and {vrb}. It deviates by "
         f"{percent(plant.deviation_percent, 100)} and costs "
         f"{money.amount(site.costs, plant.yearly_cost)} a year, wear included."
     )
