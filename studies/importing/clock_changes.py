@@ -1,7 +1,7 @@
 """From a local clock to UTC, through the hour that is skipped and the hour that comes twice."""
 
 from bisect import bisect_left
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
 
@@ -76,6 +76,27 @@ def place(rows: LocalRows, zone: tzinfo) -> Placed:
         elif covered.any():
             _split_passes(rows, change, covered, placed)
     return placed
+
+
+def is_padded(rows: LocalRows, change: ClockChange) -> bool:
+    """Whether a skipped hour only copies readings from an hour before or after.
+
+    On a clock that skips nothing, calm and full power repeat too, but more often than once.
+    """
+    shift_ms = change.shift_ms
+    near = (rows.wall_ms >= change.from_ms - shift_ms) & (rows.wall_ms < change.until_ms + shift_ms)
+    near &= np.isfinite(rows.values)
+    turbines, wall_ms, values = (
+        each[near].tolist() for each in (rows.turbines, rows.wall_ms, rows.values)
+    )
+    readings = set(zip(turbines, wall_ms, values, strict=True))
+    inside = [each for each in readings if change.from_ms <= each[1] < change.until_ms]
+    are_copies = all(
+        (turbine, ms - shift_ms, value) in readings or (turbine, ms + shift_ms, value) in readings
+        for turbine, ms, value in inside
+    )
+    counts = Counter(value for _, _, value in readings)
+    return are_copies and sum(counts[value] == 2 for _, _, value in inside) >= 2
 
 
 def _offset_ms(zone: tzinfo, utc_ms: int) -> int:

@@ -8,6 +8,7 @@ from studies.importing import limits, words
 from studies.importing.header import Header, find_header
 from studies.importing.numbers import is_number, marks_proved
 from studies.importing.options import DecimalMark, ReadOptions
+from studies.importing.phrases import DAY_MS, quoted
 from studies.importing.power_columns import PowerColumn, choose_power_columns
 from studies.importing.split_numbers import check_for_split_numbers
 from studies.importing.stamps import form_of, is_clock, is_date
@@ -16,6 +17,7 @@ from studies.importing.time_columns import TimeColumns, choose_time_columns, fin
 
 EXTRAS = ("forecast_mw", "load_mw")
 _MOST_LABELS = 6
+_TIMES_A_DAY = (24, 25, 48, 50, 96, 100, 144, 288)
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,8 @@ def find_layout(table: Table, options: ReadOptions, notes: list[str]) -> Layout:
     dated = find_dated_rows(table.sample)
     if not dated.rows:
         raise _no_data(table.sample)
+    if len(dated.rows) == 1:
+        _refuse_date_in_title(table.sample, dated.rows[0])
     rows = [table.sample[index] for index in dated.rows]
     header = find_header(table.sample, dated.rows[0], dated.column, table.separator)
     time = choose_time_columns(header, rows, dated.column, options, notes)
@@ -62,6 +66,8 @@ def find_layout(table: Table, options: ReadOptions, notes: list[str]) -> Layout:
     if not free:
         raise InputError("there is time but no power: add a column of power")
     power = choose_power_columns(header, rows, free, options, notes)
+    if not options.column:
+        _refuse_day_in_a_row(rows, time, power)
     if table.separator == ",":
         first = min(column.index for column in power)
         check_for_split_numbers(header, rows, first, options.decimal, notes)
@@ -75,12 +81,32 @@ def find_layout(table: Table, options: ReadOptions, notes: list[str]) -> Layout:
         extras,
         _labels(header, rows, unused),
         marks_proved(cell(row, column) for row in rows[:100] for column in free),
-        form_of(time.texts_of(rows[:1])[0]),
+        form_of(cell(rows[0], time.columns[0]) if time.numbering else time.texts_of(rows[:1])[0]),
     )
+
+
+def _refuse_day_in_a_row(rows: list[Row], time: TimeColumns, power: list[PowerColumn]) -> None:
+    """Hours in columns are numbered just as turbines are."""
+    if len(power) not in _TIMES_A_DAY or power[0].name in words.TURBINE:
+        return
+    if not (time.parse(time.texts_of(rows)).wall_ms % DAY_MS).any():
+        raise InputError(
+            f"each row is a day, and its {len(power)} columns from {quoted(power[0].name)} look "
+            "like times of day: save one row a step, or if they are turbines, give --column"
+        )
 
 
 def _tells_time(text: str) -> bool:
     return not is_number(text) and (is_date(text) or is_clock(text))
+
+
+def _refuse_date_in_title(sample: list[Row], dated: int) -> None:
+    has_numbers = [any(map(is_number, row)) for row in sample[dated:]]
+    if not has_numbers[0] and sum(has_numbers) > 1:
+        raise InputError(
+            f"only line {dated + 1} has a date, and the rows of numbers under it have none: "
+            "add a column of dates"
+        )
 
 
 def _no_data(sample: list[Row]) -> InputError:
@@ -91,7 +117,7 @@ def _no_data(sample: list[Row]) -> InputError:
     return InputError(
         f"no row{f' of the first {SAMPLE_ROWS}' if len(sample) == SAMPLE_ROWS else ''} has a date "
         f"beside a value (line {line} is {','.join(row)[:60]!r}): write rows like "
-        "2024-01-31 13:00,12.5"
+        "2024-01-31 13:00,12.5, with the year"
     )
 
 

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from enum import IntEnum
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from studies.importing.markers import is_text_marker
 from studies.importing.options import DecimalMark, ReadOptions
 from studies.importing.phrases import quoted
 from studies.importing.shapes import Ints, grouped, shape_of
+from studies.importing.units import Unit, exact_unit
 
 
 class _Kind(IntEnum):
@@ -24,6 +26,15 @@ class _Kind(IntEnum):
     # 1.512 and 1,512: either a fraction or a thousand times as much.
     OPEN_POINT = 3
     OPEN_COMMA = 4
+
+
+class _Form(NamedTuple):
+    """`suffix` is the text of the `unit` that follows the number."""
+
+    kind: _Kind
+    is_bracketed: bool
+    suffix: str
+    unit: Unit | None
 
 
 _GROUPING = " '’\xa0\u202f\u2009"  # noqa: RUF001
@@ -36,7 +47,8 @@ _SHAPES = {
     _Kind.COMMA: rf"({_WHOLE}|0{{1,3}}(\.000)+)(,0*)?|,0+",
 }
 _SIGNED = re.compile(r"[-+−]?(.*?)([eE][-+]?0{1,3})?")  # noqa: RUF001
-_CLEAN = dict.fromkeys(map(ord, _GROUPING)) | {0x2212: "-"}
+_SUFFIX = re.compile(r"(?<=[0)])\s*[^\W\d_][^\d()]*(?=\)?$)")
+_CLEAN = dict.fromkeys(map(ord, _GROUPING + ")")) | {0x2212: "-", ord("("): "-"}
 _AS_PYTHON = {
     _Kind.WHOLE: _CLEAN,
     _Kind.POINT: _CLEAN | {ord(","): None},
@@ -49,24 +61,40 @@ _SETTLED = {_Kind.OPEN_POINT: _Kind.POINT, _Kind.OPEN_COMMA: _Kind.COMMA}
 
 
 @lru_cache(maxsize=4096)
-def _kind(shape: str) -> _Kind | None:
-    signed = _SIGNED.fullmatch(shape.strip().removeprefix("'")) if len(shape) < 100 else None
+def _form(shape: str) -> _Form | None:
+    if len(shape) >= 100:
+        return None
+    shape = shape.strip().removeprefix("'")
+    found = _SUFFIX.search(shape)
+    unit = exact_unit(found[0]) if found else None
+    suffix = found[0] if found and unit else ""
+    shape = shape.replace(suffix, "")
+    is_bracketed = shape.startswith("(0") and shape.endswith(")")
+    signed = _SIGNED.fullmatch(shape[1:-1] if is_bracketed else shape)
     for kind, pattern in _SHAPES.items():
         if signed and re.fullmatch(pattern, signed[1]):
-            return _SETTLED.get(kind, kind) if signed[2] else kind
+            return _Form(
+                _SETTLED.get(kind, kind) if signed[2] else kind, is_bracketed, suffix, unit
+            )
     return None
 
 
 def is_number(text: str) -> bool:
-    return _kind(shape_of(text)) is not None
+    return _form(shape_of(text)) is not None
+
+
+def unit_in_cells(cells: Iterable[str]) -> Unit | None:
+    """The first unit that follows a number, as in `12.5 kW`."""
+    forms = map(_form, map(shape_of, cells))
+    return next((form.unit for form in forms if form and form.unit), None)
 
 
 def marks_proved(cells: Iterable[str]) -> set[DecimalMark]:
     """The decimal marks that these cells can only be read with."""
     marks = set()
     for text in cells:
-        kind = _kind(shape_of(text))
-        if kind in _SETTLED and text.lstrip("-+ ").startswith("0"):
+        kind = form.kind if (form := _form(shape_of(text))) else None
+        if kind in _SETTLED and text.lstrip("-+( ").startswith("0"):
             kind = _SETTLED[kind]
         if kind in _PROVES:
             marks.add(_PROVES[kind])
@@ -76,8 +104,10 @@ def marks_proved(cells: Iterable[str]) -> set[DecimalMark]:
 class NumberColumn:
     """Gathers one column, a chunk at a time."""
 
-    def __init__(self, name: str, options: ReadOptions) -> None:
+    def __init__(self, name: str, unit: Unit, options: ReadOptions) -> None:
         self.name = name
+        self._unit = unit
+        self._first_bracketed = ""
         self.text_markers: Counter[str] = Counter()
         self._given = options.decimal
         self._missing = {words.plain(each) for each in options.missing}
@@ -88,12 +118,13 @@ class NumberColumn:
     def add(self, cells: Sequence[str], lines: Ints) -> None:
         values = np.full(len(cells), np.nan)
         kinds = np.zeros(len(cells), np.int8)
-        for kind, positions, alike in grouped(cells, _kind):
-            if kind is None:
+        for form, positions, alike in grouped(cells, _form):
+            if form is None:
                 self._count_markers(alike, lines[positions])
                 continue
-            text = "\0".join(alike)
-            plain = text.translate(_AS_PYTHON[kind])
+            self._check_form(form, self._place(lines[positions[0]], alike[0]))
+            kind, text = form.kind, "\0".join(alike)
+            plain = text.replace(form.suffix, "").translate(_AS_PYTHON[kind])
             numbers = np.fromiter(map(float, alike if plain == text else plain.split("\0")), float)
             values[positions] = numbers
             kinds[positions] = kind
@@ -128,7 +159,20 @@ class NumberColumn:
                 )
         if self._given is None and (decimal == "comma" or "comma" in proved):
             notes.append("Read commas as decimal marks.")
+        if self._first_bracketed:
+            notes.append(f"Read numbers in brackets as negative, as on {self._first_bracketed}.")
+            if "-" in self.text_markers:
+                notes.append("Warning: accounting formats write zero as '-', which is a gap here.")
         return values
+
+    def _check_form(self, form: _Form, place: str) -> None:
+        if form.unit and form.unit != self._unit:
+            raise InputError(
+                f"{place} is in {form.unit.name}, but the column is read as {self._unit.name}: "
+                f"save it in one unit, or give --unit {form.unit.name} if all of it is"
+            )
+        if form.is_bracketed:
+            self._first_bracketed = self._first_bracketed or place
 
     def _settle(
         self, marks: set[DecimalMark], separator: str | None, doubt: str, notes: list[str]

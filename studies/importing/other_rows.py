@@ -7,6 +7,7 @@ from studies.importing import words
 from studies.importing.layout import Layout
 from studies.importing.numbers import is_number
 from studies.importing.phrases import counted, quoted
+from studies.importing.stamps import is_date
 from studies.importing.table import Row, cell, is_comment
 
 
@@ -43,6 +44,11 @@ class OtherRows:
             return None
         values = [cell(row, column.index) for column in self._layout.power]
         if any(map(is_number, values)):
+            if stamp.endswith(" 25") and is_date(stamp.removesuffix(" 25")):
+                raise InputError(
+                    f"line {line}: it is unclear where hour 25 lies: if the hours count on from "
+                    "midnight through a clock change, name their column 'period'"
+                )
             fault = (
                 f"line {line}: {quoted(stamp)} in {quoted(self._layout.time_name)} is not a date "
                 "and time: mend or delete that row"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from config.errors import InputError
 from studies.importing import words
 from studies.importing.header import Header
-from studies.importing.numbers import is_number
+from studies.importing.numbers import is_number, unit_in_cells
 from studies.importing.options import ReadOptions
 from studies.importing.phrases import quoted
 from studies.importing.stamps import is_clock
@@ -26,7 +26,7 @@ def choose_power_columns(
     header: Header, rows: list[Row], free: list[int], options: ReadOptions, notes: list[str]
 ) -> list[PowerColumn]:
     """`free` are the columns that hold no time. Several columns are added up."""
-    if sum(map(is_clock, header.names)) >= 12:
+    if sum(is_clock(name) or name in words.ONE_HOUR for name in header.names) >= 12:
         raise InputError("each row is a day with a column for each time: save one row a step")
     if options.column:
         found = [column for text in options.column for column in header.find(text, "--column")]
@@ -59,6 +59,8 @@ def _guess(header: Header, rows: list[Row], free: list[int]) -> list[int]:
         if (i in numeric or unit_in_name(names[i])) and names[i] not in words.NOT_OUTPUT
     ]
     power = [i for i in possible if unit_in_name(names[i]) or names[i] in words.JUST_POWER]
+    if not power and _lists_sources(names):
+        power = [i for i in possible if names[i] in words.WIND]
     power = power or [i for i in possible if names[i] in words.POWER]
     power = power or [i for i in possible if not _is_identifier(names[i])]
     if all(names[i] in words.OTHER_SOURCE and names[i] not in words.WIND for i in power):
@@ -78,6 +80,12 @@ def _guess(header: Header, rows: list[Row], free: list[int]) -> list[int]:
         f"power may be in {header.describe(power)}: pick one with --column; to add several, "
         "repeat it or give a pattern with *"
     )
+
+
+def _lists_sources(names: list[str]) -> bool:
+    """Beside coal and hydro, "wind" is power. In a turbine's own log, it is a speed."""
+    sources = words.OTHER_SOURCE.pattern.findall(" ".join(map(words.spaced, names)))
+    return len(set(sources) - {"oil"}) > 1
 
 
 def _is_identifier(name: str) -> bool:
@@ -101,7 +109,7 @@ def _unit(header: Header, rows: list[Row], column: int, given: str | None) -> Un
     if given is not None:
         return given_unit(given)
     name = header.names[column]
-    unit = unit_in_name(name)
+    unit = unit_in_name(name) or unit_in_cells(cell(row, column) for row in rows)
     if unit is None and name not in words.NOT_OUTPUT and not re.search(r"[(\[]", name):
         beside = {exact_unit(cell(row, column + 1)) for row in rows}
         unit = (beside.pop() if len(beside) == 1 else None) or unit_in_titles(header.titles)

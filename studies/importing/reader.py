@@ -8,11 +8,13 @@ import numpy as np
 from config.errors import InputError
 from planner.series import Floats
 from studies.importing import limits, words
+from studies.importing.carried_dates import carry_dates_down, refuse_undated_day
 from studies.importing.date_order import settle_dates
 from studies.importing.delimited import open_text
 from studies.importing.grid import Grid, find_grid, stated_step_ms
 from studies.importing.layout import Layout, find_layout
 from studies.importing.options import ReadOptions
+from studies.importing.periods import periods_to_utc, time_intervals
 from studies.importing.phrases import SECOND_MS, counted, duration, moment, quoted
 from studies.importing.readings import Label
 from studies.importing.record import WindRecord
@@ -50,7 +52,7 @@ def read_wind(
 
 def _read(path: Path, options: ReadOptions, progress: Progress | None) -> WindRecord:
     notes: list[str] = []
-    table = _open(path, options, notes)
+    table = carry_dates_down(_open(path, options, notes), notes)
     layout = find_layout(table, options, notes)
     stamps_end = choose_stamps(layout, options.stamps, notes) == "end"
     values, turbines, grid = _place_rows(table, layout, options, stamps_end, notes, progress)
@@ -117,9 +119,17 @@ def _place_rows(
     settle_dates(readings, options.date_order, dotted, notes)
     turbines = find_turbines(readings, notes)
     codes = turbines.codes if turbines else np.zeros(len(readings.lines), np.int16)
-    refuse_broken_clock(readings, layout, codes)
-    mend_midnights(readings.wall_ms, codes, notes)
-    utc_ms = to_utc(readings, layout, codes, zone, stamps_end, notes)
+    if len(layout.time.numbering) == 1:
+        utc_ms = periods_to_utc(readings, layout, zone, notes)
+    else:
+        if layout.time.numbering:
+            time_intervals(readings, layout, options.stamps, notes)
+        else:
+            refuse_broken_clock(readings, layout, codes)
+            mend_midnights(readings.wall_ms, codes, notes)
+        utc_ms = to_utc(readings, layout, codes, zone, stamps_end, notes)
+    if table.has_carried_dates:
+        refuse_undated_day(readings, codes)
     values, stated_ms = readings.values, stated_step_ms(readings.lengths_ms, layout.is_energy)
     del readings
     return values, turbines, find_grid(utc_ms, codes, stated_ms, layout.is_energy, notes)

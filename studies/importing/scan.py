@@ -23,6 +23,7 @@ from studies.importing.row_filter import RowFilter
 from studies.importing.shapes import Ints
 from studies.importing.stamps import NO_CLOCK, clocks_ms
 from studies.importing.table import Chunk, Progress, Row, Table, is_comment
+from studies.importing.units import given_unit
 
 _MOST_LABEL_VALUES = 5000
 
@@ -86,8 +87,11 @@ class _Scanner:
         self._layout = layout
         self._missing = options.missing
         self._other_rows = OtherRows(layout)
-        numeric = [*(column.index for column in layout.power), *layout.extras.values()]
-        self._numbers = {i: NumberColumn(layout.header.names[i], options) for i in numeric}
+        units = dict.fromkeys(layout.extras.values(), given_unit("MW"))
+        units = {column.index: column.unit for column in layout.power} | units
+        self._numbers = {
+            i: NumberColumn(layout.header.names[i], unit, options) for i, unit in units.items()
+        }
         self._chosen = chosen
         self._labels = {index: _LabelColumn() for index in chosen + layout.labels}
         self._wall_ms, self._open_date = bytearray(), bytearray()

@@ -11,7 +11,8 @@ from studies.importing.options import DecimalMark
 from studies.importing.phrases import quoted
 from studies.importing.table import Row, cell
 
-_WHOLE = re.compile(r"[-+]?\d+")
+_DIGITS = re.compile(r"\d+( ?[kMG]?Wh?)?")
+_WHOLE = re.compile(rf"[-+]?{_DIGITS.pattern}")
 # A status takes a few values, or mostly one. Fractions take many, evenly.
 _MOST_STATES = 4
 
@@ -25,7 +26,7 @@ def check_for_split_numbers(
         return
     last = max(i for row in rows for i, text in enumerate(row) if text.strip())
     tails = [cell(row, last) for row in rows if cell(row, last)]
-    if not power < last < len(header.names) or not all(map(str.isdigit, tails)):
+    if not power < last < len(header.names) or not all(map(_DIGITS.fullmatch, tails)):
         return
     name = header.names[last]
     is_spare = name in words.REMARK or (bool(header.row) and name == f"column {last + 1}")

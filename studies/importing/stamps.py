@@ -24,11 +24,13 @@ _OFFSETS_H |= {"AEDT": 11, "NZST": 12, "NZDT": 13, "EDT": -4, "MDT": -6, "PDT": 
 
 # The patterns match shapes, in which every digit is 0.
 _NAME = r"(?P<name>[^\W\d_]{3,10})"
+# In "Jan 1, 12:00", 12 is the hour. In 01JAN12:00:00, it is the year.
+_YEAR = r"(?P<year>0000|(?<! )00|00(?!:))"
 _DATES = (
     r"(?P<year>0000)[-/.年년] ?(?P<month>00?)[-/.月월] ?(?P<day>00?)[日일.]?",
     r"(?P<first>00?)(?P<mark>[-/. ]) ?(?P<second>00?)(?P=mark) ?(?P<year>0000|00)\.?",
-    rf"(?P<day>00?)(?:st|nd|rd|th)?[-/. ]{{0,2}}{_NAME}[-/., ]{{0,2}}(?P<year>0000|00)",
-    rf"{_NAME}[-/. ]{{1,2}}(?P<day>00?)(?:st|nd|rd|th)?[-/, ]{{1,2}}(?P<year>0000|00)",
+    rf"(?P<day>00?)(?:st|nd|rd|th)?[-/. ]{{0,2}}{_NAME}[-/., ]{{0,2}}{_YEAR}",
+    rf"{_NAME}[-/. ]{{1,2}}(?P<day>00?)(?:st|nd|rd|th)?[-/, ]{{1,2}}{_YEAR}",
     rf"(?P<year>0000)[-/. ]{_NAME}[-/. ](?P<day>00?)",
     r"(?P<year>0000)(?P<month>00)(?P<day>00)(?P<compact>)",
 )
@@ -39,7 +41,9 @@ _CLOCK = (
     r"[分秒時]?(?:\s*(?:(?P<half>[ap])\.? ?m\.?|uhr))?"
 )
 _OFFSET = r"\s*\(?(?:utc|gmt)?(?P<sign>[-+−])(?P<offset_h>00?)(?::?(?P<offset_min>00))?\)?"  # noqa: RUF001
-_ZONE = r"\s*\(?(?P<zone>[a-z]{1,5}|[a-z]+/[a-z_/]+)\)?"
+_ZONE = r"\s*[(\[]?(?P<zone>[a-z]{1,5}|[a-z]+/[a-z_/]+)[)\]]?"
+# The name of the zone adds nothing to an offset.
+_AFTER_OFFSET = r"(?:(?<=[0z])(?:\[[\w/+-]+\]| \([a-z ]+ time\)))?"
 # Free text, but not the cells that follow when a row is split at the wrong separator.
 _IN_CELL = r'(?:[^()";|\t,]|, )*'
 _UNTIL = (
@@ -55,9 +59,12 @@ _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 def _patterns(offset: str) -> list[re.Pattern[str]]:
     between = r"(?:,?\s+(?:-\s+|at\s+)?|[T_:-]|(?<=日)|(?<=00000000))"
     not_a_date = r"(?![-/.]00?[-/.])"
-    tail = rf"(?:{between}{_CLOCK}(?:{offset}{not_a_date}|{_ZONE})?(?:{_UNTIL})?)?"
+    time = rf"{_CLOCK}(?:(?:{offset}{not_a_date}|{_ZONE}){_AFTER_OFFSET})?"
+    until = f"(?:{_UNTIL})?"
+    forms = [f"{date}(?:{between}{time}{until})?" for date in _DATES]
+    forms.append(f"{_NAME} +(?P<day>00?) (?=00?:){time} (?P<year>0000){until}")
     weekday = r"(?:(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|sa|so)\.?,? )?"
-    return [re.compile(rf"\s*'?{weekday}{date}{tail}\s*", re.I) for date in _DATES]
+    return [re.compile(rf"\s*'?{weekday}{form}\s*", re.I) for form in forms]
 
 
 _PATTERNS = {False: _patterns(_OFFSET), True: _patterns(f"(?!-){_OFFSET}")}

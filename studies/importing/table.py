@@ -30,6 +30,7 @@ class Table:
     sample: list[Row]
     chunks: Callable[[Collection[int]], Iterator[Chunk]]
     separator: str | None
+    has_carried_dates: bool = False
 
 
 def cell(row: Row, column: int) -> str:

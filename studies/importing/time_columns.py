@@ -10,6 +10,7 @@ from config.errors import InputError
 from studies.importing import words
 from studies.importing.counts import Count, count_of, parse_counts
 from studies.importing.header import Header
+from studies.importing.numbered import numbering_columns, parse_numbered
 from studies.importing.numbers import is_number
 from studies.importing.options import ReadOptions
 from studies.importing.phrases import DAY_MS
@@ -38,7 +39,8 @@ class DatedRows:
 class TimeColumns:
     """`template` joins the cells of `columns` into one stamp, unless time is a `count`.
 
-    `end` is a further column, which says when each row's step ends.
+    `end` is a further column, which says when each row's step ends. `numbering` are the last of
+    `columns`, if they number the day's periods, or its hours and their intervals.
     """
 
     columns: tuple[int, ...]
@@ -48,6 +50,7 @@ class TimeColumns:
     counts_hours_to_24: bool = False
     shows_24_00: bool = False
     end: int | None = None
+    numbering: tuple[int, ...] = ()
 
     def texts(self, cells: list[Sequence[str]]) -> Sequence[str]:
         if self.template == "{}":
@@ -58,6 +61,8 @@ class TimeColumns:
         return self.texts([[cell(row, column) for row in rows] for column in self.columns])
 
     def parse(self, texts: Sequence[str]) -> ParsedStamps:
+        if self.numbering:
+            return parse_numbered(texts, len(self.numbering))
         if self.count is None:
             return parse_stamps(texts, self.dash_is_range)
         if len(self.columns) == 1:
@@ -89,7 +94,7 @@ def choose_time_columns(
         allowed = list(range(len(header.names)))
     dates = [column for column in allowed if _mostly(rows, column, is_date)]
     time = _from_dates(header, rows, dates, allowed, options) if dates else None
-    time = time or _from_parts(header, allowed)
+    time = time or _from_parts(header, rows, allowed)
     time = time or _from_count(header, rows, allowed if given else [dated, *allowed], bool(given))
     if time is None or (given and set(time.columns) != set(allowed)):
         raise InputError(
@@ -100,6 +105,8 @@ def choose_time_columns(
         notes.append(f"Read {header.describe(time.columns)} as {time.count}.")
     elif len(dates) > 1 or len(time.columns) > 1:
         notes.append(f"Took time from {header.describe(time.columns)} (if not: --time-column).")
+    if time.numbering:
+        return _with_zone(header, rows, time, options, notes)
     texts = time.texts_of(rows)
     time = replace(
         time,
@@ -145,7 +152,7 @@ def _with_zone(
     if column is None or not cell(rows[0], column) or names_zone(time):
         return time
     zoned = replace(time, columns=(*time.columns, column), template=time.template + " {}")
-    if not time.count and names_zone(zoned):
+    if not time.count and not time.numbering and names_zone(zoned):
         notes.append(f"Took each stamp's zone from {header.describe([column])}.")
         return zoned
     if options.timezone is None:
@@ -228,6 +235,8 @@ def _from_dates(
         counted = {cell(row, others[0]).lstrip("0") or "0" for row in rows}
         if any(counted == set(map(str, range(first, first + 24))) for first in (0, 1)):
             return TimeColumns((date, others[0]), _DATE_AND_HOUR)
+        if _mostly(rows, others[0], str.isdecimal) and not _has_clock(rows, date):
+            return _numbered((date,), "{}", (others[0],))
     return time
 
 
@@ -255,6 +264,9 @@ def _with_clock(header: Header, rows: list[Row], date: int, others: list[int]) -
         if _mostly(rows, column, is_clock):
             halves = [i for i in others if _mostly(rows, i, re.compile("(?i)[ap]m$").match)][:1]
             return TimeColumns((date, column, *halves), start + " {}" * (1 + len(halves)))
+    dates_repeat = len({cell(row, date) for row in rows}) < len(rows)
+    if dates_repeat and (numbering := numbering_columns(header, rows, others)):
+        return _numbered((date,), start, numbering)
     for column in others:
         name = header.names[column]
         if name in words.HOUR and _mostly(rows, column, re.compile(r"\d\d\s*-\s*\d\d$").match):
@@ -267,6 +279,10 @@ def _with_clock(header: Header, rows: list[Row], date: int, others: list[int]) -
             if name in words.HOUR:
                 return _with_hours(header, (date,), start, column, others)
     return TimeColumns((date,))
+
+
+def _numbered(date: tuple[int, ...], template: str, numbering: tuple[int, ...]) -> TimeColumns:
+    return TimeColumns((*date, *numbering), template + " {}" * len(numbering), numbering=numbering)
 
 
 def _named(header: Header, allowed: list[int], meaning: words.Words) -> int | None:
@@ -283,10 +299,14 @@ def _with_hours(
     return TimeColumns((*date, hour, *finer), template + " {}" + ":{:0>2}" * len(finer))
 
 
-def _from_parts(header: Header, allowed: list[int]) -> TimeColumns | None:
+def _from_parts(header: Header, rows: list[Row], allowed: list[int]) -> TimeColumns | None:
     meanings = (words.YEAR, words.MONTH, words.DAY, words.HOUR)
     year, month, day, hour = (_named(header, allowed, each) for each in meanings)
-    if year is None or month is None or day is None or hour is None:
+    if year is None or month is None or day is None:
+        return None
+    if numbering := numbering_columns(header, rows, allowed):
+        return _numbered((year, month, day), "{}-{}-{}", numbering)
+    if hour is None:
         return None
     return _with_hours(header, (year, month, day), "{}-{}-{}", hour, allowed)
 

@@ -5,15 +5,16 @@ from datetime import UTC, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from numpy.typing import NDArray
 
 from config.errors import InputError
 from studies.importing import words
-from studies.importing.clock_changes import LocalRows, Placed, clock_changes, place
+from studies.importing.clock_changes import LocalRows, Placed, clock_changes, is_padded, place
 from studies.importing.layout import Layout
 from studies.importing.options import Stamps
 from studies.importing.phrases import DAY_MS, HOUR_MS, MINUTE_MS, moment, quoted
 from studies.importing.readings import Codes, Readings
-from studies.importing.shapes import Ints
+from studies.importing.shapes import Flags, Ints
 from studies.importing.stamps import NO_OFFSET
 from studies.importing.turbines import distinct
 from studies.importing.zones import choose_zone
@@ -31,6 +32,10 @@ _SUMMER_TIME_ZONES = (
 
 def choose_stamps(layout: Layout, given: Stamps | None, notes: list[str]) -> Stamps:
     """Whether a stamp is the start or the end of its step."""
+    if layout.time.numbering:
+        if given == "end" and len(layout.time.numbering) == 1:
+            raise InputError("the periods are numbered, which gives their start: omit --stamps")
+        return "start"
     form = layout.stamp_form
     if layout.time.dash_is_range or (form and form["until"]):
         if given == "end":
@@ -128,18 +133,33 @@ def to_utc(
         return readings.wall_ms
     placed = _place_ends(rows, zone) if stamps_end else place(rows, zone)
     if (impossible := placed.skipped & np.isfinite(values)).any():
-        row = impossible.argmax()
-        raise InputError(
-            f"line {readings.lines[local][row]}: {moment(rows.wall_ms[row], '')} does not exist "
-            f"in {zone}, where the clock skips that hour: if the file keeps one offset all year, "
-            "give that, as in --timezone +01:00; if that hour's rows are only padding, delete them"
-        )
+        _refuse_unless_padding(rows, impossible, readings.lines[local], zone, notes)
     notes += placed.notes
     utc_ms[local] = placed.utc_ms
     unplaced = np.flatnonzero(local)[placed.skipped | placed.doubtful]
     for column in readings.values.values():
         column[unplaced] = np.nan
     return utc_ms
+
+
+def _refuse_unless_padding(
+    rows: LocalRows, impossible: Flags, lines: NDArray[np.int32], zone: tzinfo, notes: list[str]
+) -> None:
+    """True readings in a skipped hour mean another zone, so dropping them would shift a summer."""
+    for change in clock_changes(zone, rows.wall_ms):
+        if (impossible & change.covers(rows.wall_ms)).any() and is_padded(rows, change):
+            impossible = impossible & ~change.covers(rows.wall_ms)
+            notes.append(
+                f"Left out the hour from {moment(change.from_ms, '')}, which {zone} skips: "
+                "its rows only copy those an hour before or after."
+            )
+    if impossible.any():
+        row = impossible.argmax()
+        raise InputError(
+            f"line {lines[row]}: {moment(rows.wall_ms[row], '')} does not exist "
+            f"in {zone}, where the clock skips that hour: if the file keeps one offset all year, "
+            "give that, as in --timezone +01:00; if that hour's rows are only padding, delete them"
+        )
 
 
 def _place_ends(rows: LocalRows, zone: tzinfo) -> Placed:

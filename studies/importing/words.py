@@ -50,7 +50,7 @@ NOT_OUTPUT = Words(
     "prévision previs predict schedul capacity installed (?<![a-z])rated nominal availab potential "
     "possible theoretical curve set.?point limit(?!ed) curtail reactive réactive blind apparent "
     "factor(?!y) minimum maximum deviation price demand consum residual solar voltage frequency "
-    "風速 风速 予測 予想 制御 抑制 需要 太陽光",
+    "solaire photovolta foto[vw]olta 風速 风速 予測 予想 制御 抑制 需要 太陽光",
     "min(?<!\\d.min)(?<!\\dmin) max std stddev k?var?h? mvar?h? ws load lost loss pv rpm",
 )
 TURBINE = Words("turb anlage éolienne eolienne aerogen 号機 風車 风机 호기", "wtg wec wea wt")
@@ -62,7 +62,8 @@ STATUS = Words("status state quality flag alarm", "code")
 REMARK = Words("comment kommentar remark bemerkung spare", "notes?")
 FARM = Words("farm park parc parque plant station", "site")
 OTHER_SOURCE = Words(
-    "hydro nucl[eé] fossil thermal biomass lignite 水力 火力 原子力", "coal gas oil"
+    "hydro nucl[eé] fossil thermal biomass bio[eé]nerg lignite charbon 水力 火力 原子力",
+    "coal gas gaz oil",
 )
 COUNTER = Words("counter cumul accum zähler lifetime register 積算 累計 累计")
 TOTAL = Words(
@@ -81,7 +82,11 @@ STAMPS_AT_END = Words(r"(stamps?|times?)\b.{0,40}\bend\sof (hour|interval|period
 YEAR = Words("^(year|yyyy|yr|jahr|année|año|年)$")
 MONTH = Words("^(month|mo|monat|mois|mes|月)$")
 DAY = Words("^(day|dd|tag|jour|día|dia|日)$")
-HOUR = Words("hour stunde heure hora ^時$", "hr hh he ora")
+HOUR = Words("hour stunde heure hora godzina ^時$", "hr hh he ora")
+ONE_HOUR = Words(r"^(hour|hr|he|stunde|heure|h?ora)\s?\d\d?\b")
+PERIOD = Words(
+    "per[ií]od interval half.?hour quarter viertelstunde ^position$ コマ", "sp isp ptu mtu"
+)
 MINUTE = Words("^(minutes?|min|minuto|分)$")
 SECOND = Words("^(seconds?|sec|sekunde|秒)$")
 

@@ -189,3 +189,24 @@ def test_another_source_is_not_taken_for_wind_for_having_the_only_unit(file):
 def test_a_numbered_farm_is_not_added_to_its_turbines(file):
     text = "".join(rows([f"{name},1", f"{name},2"]) for name in ("T1", "T2", "Park 1"))
     assert "--where" in file.refusal("Time,Turbine,MW\n" + text)
+
+
+def test_among_other_sources_wind_is_the_power(file):
+    text = "time,Charbon,Nucléaire,Eolien,Bioénergies\n" + rows(["1,2,3,4"] * 2)
+    assert power(file.read(text, unit="MW")) == [3, 3]
+
+
+def test_in_a_turbine_log_wind_is_not_the_power(file):
+    text = "time,Wind,Oil level,Thermal relay,Production\n" + rows(["1,2,3,4"] * 2)
+    assert power(file.read(text, unit="MW")) == [4, 4]
+
+
+@pytest.mark.parametrize("prefix", ["", "H", "Hour "])
+def test_hours_in_columns_are_not_added_up_as_turbines(file, prefix):
+    header = "date," + ",".join(f"{prefix}{hour}" for hour in range(1, 25))
+    text = f"{header}\n" + rows([",".join("1" * 24)] * 2, minutes=1440, form="%Y-%m-%d")
+    assert "each row is a day" in file.refusal(text, unit="MW")
+
+
+def test_a_date_in_the_title_alone_is_named_as_the_cause(file):
+    assert "only line 1 has a date" in file.refusal("2024-01-31,Hill Farm\nhour,MW\n1,5\n2,6\n")

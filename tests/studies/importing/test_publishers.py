@@ -183,7 +183,7 @@ def test_times_without_a_colon_under_a_name_with_a_zone(file):
 
 
 def test_numbered_hours_under_any_name_can_be_named_as_time(file):
-    text = "Data;Godzina;MW\n" + "".join(f"2023-01-31;{hour};{hour}\n" for hour in range(1, 25))
+    text = "Data;Tunti;MW\n" + "".join(f"2023-01-31;{hour};{hour}\n" for hour in range(1, 25))
     assert "--time-column" in file.refusal(text)
-    record = file.read(time_column=("Data", "Godzina"))
+    record = file.read(time_column=("Data", "Tunti"))
     assert outline(record) == ("2023-01-31 00:00", 60, list(range(1, 25)))

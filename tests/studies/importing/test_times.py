@@ -126,7 +126,7 @@ def test_a_twelve_hour_clock_without_am_or_pm_is_refused(file):
 
 def test_numbered_periods_are_not_added_up_as_turbines(file):
     text = stamped("2024-01-31,1", "2024-01-31,2", "2024-02-01,1", header="date,period no,MW\n")
-    assert "no time of day" in file.refusal(text)
+    assert "'period no' does not count through a whole day" in file.refusal(text)
 
 
 @given(
@@ -239,3 +239,38 @@ def test_energy_whose_step_changes_is_refused(file):
     hourly = rows([4, 8] * 6, minutes=60)
     quarters = rows([1, 2] * 30, start="2024-01-31 12:00", minutes=15)
     assert "15 min, but 1 h from 2024-01-31T00:00" in file.refusal("time,MWh\n" + hourly + quarters)
+
+
+@pytest.mark.parametrize(
+    ("form", "start"),
+    [
+        ("%a %b %d %H:%M:%S %Y", "2021-10-30 12:00"),
+        ("%a %b  1 %H:%M:%S CEST %Y", "2021-10-01 10:00"),
+        ("%a %b %d %Y %H:%M:%S GMT+0200 (Central European Summer Time)", "2021-10-30 10:00"),
+        ("%Y-%m-%dT%H:%M+02:00[Europe/Berlin]", "2021-10-30 10:00"),
+        ("%Y-%m-%dT%H:%M[Europe/Berlin]", "2021-10-30 10:00"),
+        ("%Y-%m-%dT%H:%MZ[Europe/Berlin]", "2021-10-30 12:00"),
+        ("%d%b%y:%H:%M:%S", "2021-10-30 12:00"),
+    ],
+)
+def test_stamps_as_programs_print_them(file, form, start):
+    text = HEADER + rows([1, 2], start="2021-10-30 12:00", form=form)
+    assert outline(file.read(text)) == (start, 10, [1, 2])
+
+
+def test_an_hour_is_not_taken_for_a_missing_year(file):
+    text = HEADER + rows([1, 2, 3], minutes=60, form='"%b %d, %I:%M %p"')
+    assert "with the year" in file.refusal(text)
+
+
+def test_a_skipped_hour_that_copies_its_neighbours_is_left_out(file):
+    text = HEADER + rows([11, 12, 13, 12, 13, 14], start="2023-03-26 01:00", minutes=30)
+    record = file.read(text, timezone="Europe/Paris")
+    assert outline(record) == ("2023-03-26 00:00", 30, [11, 12, 13, 14])
+    assert "only copy" in said(record)
+
+
+@pytest.mark.parametrize("values", [[0] * 6, [0, 0, 0, 36, 36, 36], [11, 12, 11, 15, 13, 14]])
+def test_readings_that_repeat_by_chance_are_not_padding(file, values):
+    text = HEADER + rows(values, start="2023-03-26 01:00", minutes=30)
+    assert "does not exist" in file.refusal(text, timezone="Europe/Paris")

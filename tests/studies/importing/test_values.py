@@ -167,3 +167,34 @@ def test_a_stamp_with_two_values_is_named_and_never_added_up(file):
 
 def test_two_series_without_names_are_refused(file):
     assert "every time occurs twice" in file.refusal("time,MW\n" + rows([1, 2]) + rows([3, 4]))
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected_mw"),
+    [
+        (["12,5 kW", "1.500 kW", "0", "n/a", "-2kW"], [0.0125, 1.5, 0, None, -0.002]),
+        (["3.2 MW", "(0.1) MW", "(0.2 MW)"], [3.2, -0.1, -0.2]),
+        (["100 kWh", "50 kWh"], [0.6, 0.3]),
+    ],
+)
+def test_a_unit_may_follow_each_number(file, cells, expected_mw):
+    text = "time;wind;value\n" + rows([f"7,5 m/s;{each}" for each in cells], separator=";")
+    assert power(file.read(text)) == expected_mw
+
+
+def test_a_cell_in_another_unit_than_its_column_is_refused(file):
+    mixed = "time,power\n" + rows(["980 kW", "1.2 MW"])
+    assert "line 3: '1.2 MW' in column 'power' is in MW" in file.refusal(mixed)
+    assert "--unit kW" in file.refusal("time,power_mw\n" + rows(["980 kW", "990 kW"]))
+    assert power(file.read(unit="kW")) == [0.98, 0.99]
+
+
+def test_a_unit_does_not_hide_a_split_decimal_comma(file):
+    assert "split off" in file.refusal("time,kW,comment\n" + rows(["12,5 kW", "13,25 kW"]))
+
+
+def test_numbers_in_brackets_are_negative(file):
+    record = file.read("time,kW\n" + rows(['"1,200.5 "', "(12.5)", " - ", '"(1,000)"']))
+    assert power(record) == [1.2005, -0.0125, None, -1]
+    assert "in brackets as negative" in said(record)
+    assert "write zero as '-'" in said(record)

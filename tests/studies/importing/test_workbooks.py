@@ -84,3 +84,9 @@ def test_one_far_cell_does_not_fill_the_memory(file):
     book.active["A1"] = book.active["XFD1048576"] = 1
     book.save(file.path)
     assert "spans 16,384 columns and 1,048,576 rows" in file.refusal()
+
+
+def test_a_merged_date_holds_for_each_of_its_rows(file):
+    body = [[MIDNIGHT, time(0, 0), 1], [None, time(0, 10), 2], [None, time(0, 20), 3]]
+    save(file, Data=[["Date", "Time", "MW"], *body])
+    assert outline(file.read()) == ("2024-01-31 00:00", 10, [1, 2, 3])
