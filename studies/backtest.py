@@ -19,6 +19,7 @@ from planner import gate
 from planner.battery import batteries_of, initial_socs
 from planner.fallback import fallback_plan, fallback_target
 from planner.forecast import Forecaster, forecast_from
+from planner.hourly import Hourly
 from planner.life import Wear
 from planner.schedule import Aim, Schedule, Target
 from planner.series import Series
@@ -122,10 +123,7 @@ def _with_periods_of_at_least(site: Site, step_s: float) -> Site:
     return site.model_copy(update={"market": market})
 
 
-def _without_idle_drafts(site: Site) -> Site:
-    """No level of `hourly` hangs on a later one, and here nobody reads those still open."""
-    if site.planner.strategy != "hourly":
-        return site
+def _with_shortest_horizon(site: Site) -> Site:
     hours = (site.market.gate_s + site.market.period_s) / 3600
     planner = site.planner.model_copy(update={"horizon_hours": hours})
     return site.model_copy(update={"planner": planner})
@@ -160,8 +158,11 @@ class _Strategy(ABC):
 
 class _Scheduling(_Strategy):
     def __init__(self, site: Site, law: Law, forecaster: Forecaster) -> None:
-        super().__init__(_without_idle_drafts(site), law, forecaster)
         self._scheduler = scheduler_for(site)
+        # No level of `hourly` hangs on a later one, and here nobody reads those still open.
+        if isinstance(self._scheduler, Hourly):
+            site = _with_shortest_horizon(site)
+        super().__init__(site, law, forecaster)
         self._schedule = Schedule(site.market.period_s)
 
     def aim(self, state: State, snapshot: Snapshot, wind_mw: float, load_mw: float) -> Schedule:
