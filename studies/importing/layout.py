@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from config.errors import InputError
 from studies.importing import limits, words
+from studies.importing.dated_rows import find_dated_rows
 from studies.importing.header import Header, find_header
 from studies.importing.numbers import is_number, marks_proved
 from studies.importing.options import DecimalMark, ReadOptions
@@ -13,7 +14,7 @@ from studies.importing.power_columns import PowerColumn, choose_power_columns
 from studies.importing.split_numbers import check_for_split_numbers
 from studies.importing.stamps import form_of, is_clock, is_date
 from studies.importing.table import SAMPLE_ROWS, Row, Table, cell
-from studies.importing.time_columns import TimeColumns, choose_time_columns, find_dated_rows
+from studies.importing.time_columns import TimeColumns, choose_time_columns
 
 EXTRAS = ("forecast_mw", "load_mw")
 _MOST_LABELS = 6

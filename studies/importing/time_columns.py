@@ -1,17 +1,15 @@
-"""Which rows are dated, and which columns say when."""
+"""Which columns say when."""
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 from config.errors import InputError
 from studies.importing import words
 from studies.importing.counts import Count, count_of, parse_counts
 from studies.importing.header import Header
 from studies.importing.numbered import numbering_columns, parse_numbered
-from studies.importing.numbers import is_number
 from studies.importing.options import ReadOptions
 from studies.importing.phrases import DAY_MS
 from studies.importing.stamps import (
@@ -22,17 +20,11 @@ from studies.importing.stamps import (
     is_date,
     parse_stamps,
 )
-from studies.importing.table import Row, cell, is_comment
+from studies.importing.table import Row, cell
 
 _CLOCK_NAME = re.compile(r"(time|hhmm|zeit|uhrzeit)( ?[(\[].*)?")
 _DATE_AND_HOUR = "{} {}"
 _TIGHT_RANGE = re.compile(r"(?<![:\d])(\d\d?):(\d\d)(?::00)?-(\d\d?):(\d\d)(?::00)?$")
-
-
-@dataclass(frozen=True)
-class DatedRows:
-    column: int
-    rows: list[int]
 
 
 @dataclass(frozen=True)
@@ -73,14 +65,6 @@ class TimeColumns:
         parsed.wall_ms += days.wall_ms
         parsed.readable &= days.readable
         return parsed
-
-
-def find_dated_rows(sample: list[Row]) -> DatedRows:
-    """The rows of data in a sample, and a column that dates them."""
-    dates = _most_often(sample, is_date)
-    others = _under_date_parts(sample) or _most_often(sample, lambda text: bool(count_of(text)))
-    found = dates if 2 * len(dates.rows) >= len(others.rows) and dates.rows else others
-    return replace(found, rows=_without_dated_titles(sample, found))
 
 
 def choose_time_columns(
@@ -161,42 +145,6 @@ def _with_zone(
             "give --timezone, such as America/Chicago or +10:00"
         )
     return time
-
-
-def _most_often(sample: list[Row], fits: Callable[[str], bool]) -> DatedRows:
-    found = defaultdict(list)
-    for index, row in enumerate(sample):
-        if len(row) > 1 and not is_comment(row):
-            column = next((i for i, text in enumerate(row) if fits(text)), None)
-            if column is not None:
-                found[column].append(index)
-    column = max(found, key=lambda each: (len(found[each]), found[each][-1]), default=0)
-    return DatedRows(column, found[column])
-
-
-def _under_date_parts(sample: list[Row]) -> DatedRows | None:
-    for index, row in enumerate(sample[:50]):
-        years = [column for column, name in enumerate(row[:50]) if name in words.YEAR]
-        if years and any(name in words.MONTH for name in row):
-            below = range(index + 1, len(sample))
-            return DatedRows(years[0], [i for i in below if cell(sample[i], years[0]).isdigit()])
-    return None
-
-
-def _without_dated_titles(sample: list[Row], found: DatedRows) -> list[int]:
-    """A title above the header may hold a date in the same column, but is unlike the data."""
-
-    def pattern(index: int) -> list[bool]:
-        return [is_number(text) for text in sample[index]]
-
-    for count, (before, after) in enumerate(pairwise(found.rows[:4]), 1):
-        has_header = any(
-            cell(row, found.column) in words.TIME and sum(map(bool, row)) > 1
-            for row in sample[before + 1 : after]
-        )
-        if has_header and pattern(before) != pattern(after):
-            return found.rows[count:]
-    return found.rows
 
 
 def _mostly(rows: list[Row], column: int, fits: Callable[[str], object]) -> bool:

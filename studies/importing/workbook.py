@@ -15,10 +15,10 @@ import numpy as np
 
 from config.errors import InputError
 from studies.importing import limits, words
+from studies.importing.dated_rows import find_dated_rows
 from studies.importing.options import ReadOptions
 from studies.importing.phrases import listed, quoted
 from studies.importing.table import CHUNK_ROWS, SAMPLE_ROWS, Chunk, Row, Table
-from studies.importing.time_columns import find_dated_rows
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet, CalamineWorkbook
