@@ -68,7 +68,8 @@ def health(core: Core, pace: Pace) -> status.Health:
         reasons.append("the control loop is not ticking")
     if core.shadow:
         warnings.append("shadow mode: nothing is written to any device")
-    warnings += [str(order) for order in core.orders.orders if order.until_s is None]
+    lasting = (order for order in core.orders.orders if order.until_s is None)
+    warnings += [f"an order is in force: {order}" for order in lasting]
     return status.Health(healthy=not reasons, reasons=reasons, warnings=warnings)
 
 

@@ -91,3 +91,8 @@ def test_bad_input_gets_one_message_and_exit_2(arguments, message):
 def test_the_chart_joins_a_step_and_labels_its_range():
     drawn = chart([Line("", [1, 1, 3, 3])], width=2, height=2)
     assert drawn.plain.splitlines() == ["   3 MW ┤ ⡏", "   1 MW ┤⣀⡇"]
+
+
+def test_the_chart_draws_noise_under_zero_as_zero():
+    noisy, clean = (chart([Line("", [low, 2])], width=1, height=2) for low in (-0.02, 0))
+    assert noisy.plain == clean.plain

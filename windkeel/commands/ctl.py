@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from windkeel.ctl_client import Client
 
 NO_ANSWER = 1
+# So that a negative number is not taken for an option.
+TAKES_A_NUMBER = {"ignore_unknown_options": True}
 
 Minutes = Annotated[float, typer.Option(help="How long it lasts.")]
 Battery = Annotated[str, typer.Argument(help="bess, vrb, or a string such as bess.2.")]
@@ -73,8 +75,7 @@ def resume(context: typer.Context) -> None:
     _send(context, command="resume")
 
 
-# So that a negative number is not taken for an option.
-@app.command(context_settings={"ignore_unknown_options": True})
+@app.command(context_settings=TAKES_A_NUMBER)
 def setpoint(
     context: typer.Context,
     power_mw: Annotated[float, typer.Argument(help="Positive discharges, negative charges.")],
@@ -99,13 +100,13 @@ def in_service(context: typer.Context, battery: Battery) -> None:
     _send(context, command="in-service", battery=battery)
 
 
-@app.command()
+@app.command(context_settings=TAKES_A_NUMBER)
 def cap(context: typer.Context, power_mw: float, minutes: Minutes) -> None:
     """Cap export for a time, in place of the site file's cap."""
     _send(context, command="cap", power_mw=power_mw, minutes=minutes)
 
 
-@app.command()
+@app.command(context_settings=TAKES_A_NUMBER)
 def reserve(context: typer.Context, fraction: float, minutes: Minutes) -> None:
     """Hold this share of the available wind, 0 to 1, in reserve for a time."""
     _send(context, command="reserve", fraction=fraction, minutes=minutes)

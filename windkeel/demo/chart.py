@@ -9,6 +9,8 @@ from rich.text import Text
 BLANK = 0x2800
 DOTS = ((0x01, 0x02, 0x04, 0x40), (0x08, 0x10, 0x20, 0x80))  # by column, from the top
 AXIS_WIDTH = 9
+# Meter noise around zero should not cost the chart a whole MW of its height.
+SLACK_MW = 0.1
 
 
 class Line(NamedTuple):
@@ -19,15 +21,16 @@ class Line(NamedTuple):
 def chart(lines: Sequence[Line], width: int, height: int) -> Text:
     """Where lines meet in one character, it takes the style of the later one."""
     known = [value for line in lines for value in line.values_mw if value is not None]
-    low = math.floor(min(known, default=0))
+    low = math.floor(min(known, default=0) + SLACK_MW)
     high = max(math.ceil(max(known, default=0)), low + 1)
     dots = [[0] * width for _ in range(height)]
     styles = [[""] * width for _ in range(height)]
     for line in lines:
         before = None
         for x, value in enumerate(line.values_mw):
-            y = None if value is None else round((high - value) / (high - low) * (4 * height - 1))
-            if y is not None:
+            y = None
+            if value is not None:
+                y = round((high - max(value, low)) / (high - low) * (4 * height - 1))
                 start = y if before is None else before
                 for each in range(min(start, y), max(start, y) + 1):
                     dots[each // 4][x // 2] |= DOTS[x % 2][each % 4]
