@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 from typing import Annotated, Literal, Self
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
@@ -33,6 +33,9 @@ class Identity(Section):
         try:
             ZoneInfo(timezone)
         except (ZoneInfoNotFoundError, ValueError, OSError):
+            for name in available_timezones():
+                if name.lower() == timezone.lower():
+                    return name
             raise ValueError('no such time zone; use a name such as "Europe/Paris"') from None
         return timezone
 

@@ -25,6 +25,11 @@ def test_a_file_saved_on_windows_loads_the_same(tmp_path, encoding):
     assert load_site(path) == plain
 
 
+def test_a_time_zone_may_be_in_any_letter_case(tmp_path):
+    site = load_site(write_site(tmp_path), ["site.timezone=europe/paris"])
+    assert site.site.timezone == "Europe/Paris"
+
+
 def test_a_misspelt_key_gets_one_line_with_a_suggestion(tmp_path):
     path = write_site(tmp_path)
     path.write_text(path.read_text().replace("max_charge_mw = 5", "max_chrage_mw = 5"))
