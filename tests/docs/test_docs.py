@@ -2,13 +2,15 @@ import re
 import shlex
 import subprocess
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
 from scripts import site_reference
+from tests.support.bench import Bench
 from tests.support.plants import gusty_wind, write_wind
-from tests.support.tools import ROOT, windkeel
+from tests.support.tools import ROOT, free_port, windkeel
 
 README = ROOT / "README.md"
 PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
@@ -69,6 +71,22 @@ def test_the_readmes_study_commands_run(tmp_path):
         result = windkeel(*command, cwd=tmp_path)
         assert result.returncode == 0, result.stderr
     assert "<html" in (tmp_path / "report.html").read_text()
+
+
+def test_the_readmes_daemon_controls_the_readmes_simulator(tmp_path):
+    path = tmp_path / "site.toml"
+    windkeel("init", path)
+    ports = re.compile(r"(?m)(^port = |^listen = .*?:)\d+")
+    path.write_text(ports.sub(lambda found: f"{found[1]}{free_port()}", path.read_text()))
+    with ExitStack() as stack:
+        bench = Bench(path, stack)
+        for command, site in readme_commands("windkeel")[-2:]:
+            assert site == path.name
+            bench.start(command)
+            if command == "sim":
+                bench.wait_for_log("sim", "plant")
+        status = bench.status_when(lambda each: each["state"] == "running", "control to start")
+        assert status["site"] == "my-farm"
 
 
 def test_the_python_example_runs(tmp_path):
