@@ -150,7 +150,7 @@ def days_since_1970(year: Ints, month: Ints, day: Ints) -> tuple[Ints, Flags]:
     year = np.where(year < 100, (year + 30) % 100 + 1970, year)
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     first = months.astype("datetime64[D]").astype(np.int64)
-    length = (months + 1).astype("datetime64[D]").astype(np.int64) - first
+    length = (months + np.timedelta64(1, "M")).astype("datetime64[D]").astype(np.int64) - first
     exists = (month >= 1) & (month <= 12) & (day >= 1) & (day <= length)
     return first + day - 1, exists & (year >= FIRST_YEAR) & (year <= LAST_YEAR)
 
