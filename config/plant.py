@@ -13,6 +13,10 @@ SocRange = Annotated[tuple[Fraction, Fraction], AfterValidator(rising)]
 Share = Annotated[Number, Field(gt=0, le=1)]
 
 
+def zones_by_lower_name() -> dict[str, str]:
+    return {name.lower(): name for name in available_timezones()}
+
+
 class Identity(Section):
     name: str = Field(
         min_length=1, max_length=64, description="Names the site in topics, metrics and pages."
@@ -33,9 +37,8 @@ class Identity(Section):
         try:
             ZoneInfo(timezone)
         except (ZoneInfoNotFoundError, ValueError, OSError):
-            for name in available_timezones():
-                if name.lower() == timezone.lower():
-                    return name
+            if name := zones_by_lower_name().get(timezone.lower()):
+                return name
             raise ValueError('no such time zone; use a name such as "Europe/Paris"') from None
         return timezone
 
@@ -53,6 +56,11 @@ class Market(Section):
     @property
     def gate_s(self) -> float:
         return self.gate_minutes * 60.0
+
+    @property
+    def reach_s(self) -> float:
+        """How far ahead a period ends as its gate closes. No plan can be shorter."""
+        return self.gate_s + self.period_s
 
 
 class Farm(Section):

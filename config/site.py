@@ -67,7 +67,7 @@ class Site(Section):
 
     @model_validator(mode="after")
     def _horizon_passes_the_gate(self) -> Self:
-        least_hours = (self.market.gate_minutes + self.market.period_minutes) / 60
+        least_hours = self.market.reach_s / 3600
         if self.planner.horizon_hours < least_hours:
             raise ValueError(
                 "planner.horizon_hours must reach one period past market.gate_minutes; "

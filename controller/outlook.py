@@ -109,7 +109,7 @@ class Outlook:
         # After the clock has stepped back, the one in use may itself be from the future.
         if self.issued_s is not None and issued_s < self.issued_s <= now_s + CLOCK_SKEW_S:
             raise RefusedError("it is older than the one in use")
-        if series.end_s < now_s + market.gate_s + market.period_s:
+        if series.end_s < now_s + market.reach_s:
             raise RefusedError("it is short: it must reach one period past the gate")
         if series.start_s > now_s + 48 * 3600:
             raise RefusedError("it starts more than two days from now")

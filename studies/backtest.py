@@ -124,8 +124,7 @@ def _with_periods_of_at_least(site: Site, step_s: float) -> Site:
 
 
 def _with_shortest_horizon(site: Site) -> Site:
-    hours = (site.market.gate_s + site.market.period_s) / 3600
-    planner = site.planner.model_copy(update={"horizon_hours": hours})
+    planner = site.planner.model_copy(update={"horizon_hours": site.market.reach_s / 3600})
     return site.model_copy(update={"planner": planner})
 
 

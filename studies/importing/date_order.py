@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from config.errors import InputError
 from studies.importing.options import DateOrder
-from studies.importing.phrases import DAY_MS
+from studies.importing.phrases import DAY_MS, iso_date
 from studies.importing.readings import Readings
 from studies.importing.shapes import Flags, Ints
 from studies.importing.stamps import days_since_1970
@@ -34,7 +34,7 @@ def settle_dates(
     if given is None:
         # 01/01 would show nothing.
         shown = (dates // 10**6 != dates // 10**4 % 100).argmax()
-        example = f"{_written(dates[shown])} is {np.datetime64(int(days[shown]), 'D')}"
+        example = f"{_written(dates[shown])} is {iso_date(days[shown] * DAY_MS)}"
         notes.append(f"Read dates {_ORDERS[order]}, so {example} (if not: --date-order).")
 
 

@@ -9,7 +9,7 @@ from studies.importing import words
 from studies.importing.layout import Layout
 from studies.importing.numbered import unpack
 from studies.importing.options import Stamps
-from studies.importing.phrases import DAY_MS, HOUR_MS, SECOND_MS, duration, quoted
+from studies.importing.phrases import DAY_MS, HOUR_MS, SECOND_MS, duration, iso_date, quoted
 from studies.importing.readings import Readings
 from studies.importing.shapes import Ints
 from studies.importing.zones import choose_zone
@@ -64,7 +64,8 @@ def time_intervals(
     # Some publishers call the repeated hour 25, and others the day's last.
     for midnight_ms in np.unique(midnights_ms[hours - first >= 24]):
         notes.append(
-            f"Warning: left out {_date(midnight_ms)}, as it is unclear where its extra hour lies."
+            f"Warning: left out {iso_date(midnight_ms)}, "
+            "as it is unclear where its extra hour lies."
         )
         for values in readings.values.values():
             values[midnights_ms == midnight_ms] = np.nan
@@ -111,7 +112,7 @@ def _check_period_length(days_ms: Ints, counts: Ints, step_ms: int, notes: list[
     if (twice := longer[:-1] & (counts[:-1] == counts[1:])).any():
         day = twice.argmax()
         raise InputError(
-            f"{_date(days_ms[day])} has {counts[day]} periods, but other days have "
+            f"{iso_date(days_ms[day])} has {counts[day]} periods, but other days have "
             f"{DAY_MS // step_ms}: split the file where that changes"
         )
 
@@ -123,13 +124,13 @@ def _check_days(
     if (over := filled_ms > lengths_ms).any():
         day = over.argmax()
         raise InputError(
-            f"the periods of {_date(days_ms[day])} fill {filled_ms[day] / HOUR_MS:g} h, but that "
-            f"day has {duration(lengths_ms[day])} in {zone}: give the file's own --timezone, such "
-            "as Europe/London, or +01:00 if it keeps one offset all year"
+            f"the periods of {iso_date(days_ms[day])} fill {filled_ms[day] / HOUR_MS:g} h, but "
+            f"that day has {duration(lengths_ms[day])} in {zone}: give the file's own --timezone, "
+            "such as Europe/London, or +01:00 if it keeps one offset all year"
         )
     if (short := filled_ms == lengths_ms - HOUR_MS).any():
         notes.append(
-            f"Warning: the periods of {_date(days_ms[short.argmax()])} end an hour early in "
+            f"Warning: the periods of {iso_date(days_ms[short.argmax()])} end an hour early in "
             f"{zone}. If no rows are missing, the file is in another zone: give --timezone."
         )
 
@@ -137,7 +138,3 @@ def _check_days(
 def _in_utc(wall_ms: Ints, zone: tzinfo) -> Ints:
     clocks = (datetime.fromtimestamp(each / SECOND_MS, UTC) for each in wall_ms.tolist())
     return np.array([round(each.replace(tzinfo=zone).timestamp()) * SECOND_MS for each in clocks])
-
-
-def _date(midnight_ms: int) -> str:
-    return str(np.datetime64(int(midnight_ms) // DAY_MS, "D"))

@@ -30,6 +30,10 @@ def moment(time_ms: int | np.integer, zone: str = "Z") -> str:
     return f"{np.datetime64(int(time_ms) // SECOND_MS, 's')}{zone}"
 
 
+def iso_date(time_ms: int | np.integer) -> str:
+    return str(np.datetime64(int(time_ms) // DAY_MS, "D"))
+
+
 def duration(length_ms: int | np.integer) -> str:
     for size_ms, unit in ((DAY_MS, "d"), (HOUR_MS, "h"), (MINUTE_MS, "min")):
         if length_ms >= size_ms and (length_ms % size_ms == 0 or length_ms > 10 * size_ms):

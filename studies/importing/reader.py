@@ -119,15 +119,16 @@ def _place_rows(
     settle_dates(readings, options.date_order, dotted, notes)
     turbines = find_turbines(readings, notes)
     codes = turbines.codes if turbines else np.zeros(len(readings.lines), np.int16)
-    if len(layout.time.numbering) == 1:
-        utc_ms = periods_to_utc(readings, layout, zone, notes)
-    else:
-        if layout.time.numbering:
+    match layout.time.numbering:
+        case (_periods,):
+            utc_ms = periods_to_utc(readings, layout, zone, notes)
+        case (_hours, _intervals):
             time_intervals(readings, layout, options.stamps, notes)
-        else:
+            utc_ms = to_utc(readings, layout, codes, zone, stamps_end, notes)
+        case _:
             refuse_broken_clock(readings, layout, codes)
             mend_midnights(readings.wall_ms, codes, notes)
-        utc_ms = to_utc(readings, layout, codes, zone, stamps_end, notes)
+            utc_ms = to_utc(readings, layout, codes, zone, stamps_end, notes)
     if table.has_carried_dates:
         refuse_undated_day(readings, codes)
     values, stated_ms = readings.values, stated_step_ms(readings.lengths_ms, layout.is_energy)

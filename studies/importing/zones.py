@@ -6,6 +6,7 @@ from difflib import get_close_matches
 from zoneinfo import ZoneInfo, available_timezones
 
 from config.errors import InputError
+from config.plant import zones_by_lower_name
 from studies.importing import words
 from studies.importing.layout import Layout
 from studies.importing.phrases import quoted
@@ -33,7 +34,7 @@ def given_zone(text: str) -> tzinfo:
             return zone
     elif words.plain(text) in ("utc", "z"):
         return UTC
-    known = {name.lower(): name for name in available_timezones()}
+    known = zones_by_lower_name()
     if name := known.get(text.strip().lower()) or _NAMES.get(words.plain(text)):
         return ZoneInfo(name)
     close = [known[each] for each in get_close_matches(text.lower()[:60], known, n=1)]
