@@ -1,6 +1,7 @@
 import multiprocessing
 from dataclasses import replace
 
+import dask
 import numpy as np
 import pytest
 from distributed import LocalCluster
@@ -67,11 +68,13 @@ def test_one_core_all_cores_and_a_dask_cluster_give_identical_results():
 
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
     with (
+        # A task that one worker steals from another is counted twice.
+        dask.config.set({"distributed.scheduler.work-stealing": False}),
         LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
-        open_workers(cluster.scheduler_address) as dask,
+        open_workers(cluster.scheduler_address) as on_dask,
     ):
-        on_cluster = findings(dask)
-        assert cluster.scheduler.n_tasks >= 4  # a task that changes worker counts twice
+        on_cluster = findings(on_dask)
+        assert cluster.scheduler.n_tasks == 4
     assert on_cluster == findings(Cores(2)) == findings(Cores(1))
 
 
