@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from config.plant import Bess, Vrb
+from config.batteries import Bess, Vrb
 from config.site import Site
 from planner.series import Floats
 

@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from config.plant import Bess
+from config.batteries import Bess
 from planner.battery import Battery
 
 IDLE_MW = 0.01
