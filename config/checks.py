@@ -6,11 +6,12 @@ from itertools import combinations
 from pathlib import Path
 
 from config.errors import InputError
+from config.modbus import RtuLink
+from config.mqtt import MqttLink
 from config.point_checks import narrow_inputs, overlaps, point_problems
 from config.points import device_settings, mapped_points, point_kinds, sunspec_points
 from config.site import Site
 from config.validation import MOST_PROBLEMS
-from config.wiring import MqttLink, RtuLink
 
 
 def check_wiring(site: Site, path: Path) -> list[str]:

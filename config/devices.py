@@ -6,10 +6,10 @@ from typing import Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from config.modbus import RAW_RANGES, Register
 from config.section import Flag, Number, Section, Whole
 from config.toml_file import read_toml
 from config.validation import validate
-from config.wiring import RAW_RANGES, Register
 
 SUNSPEC = "sunspec"
 PROFILES = Path(__file__).with_name("profiles")

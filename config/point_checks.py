@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from itertools import combinations
 from typing import NamedTuple
 
+from config.modbus import RAW_RANGES, Register, RegisterPoint
+from config.mqtt import MqttLink, TopicPoint
 from config.points import (
     PointKind,
     Quantity,
@@ -13,7 +15,7 @@ from config.points import (
     sunspec_devices,
 )
 from config.site import Site
-from config.wiring import RAW_RANGES, MqttLink, Point, Register, RegisterPoint, TopicPoint
+from config.wiring import Point
 
 COARSEST_STEP = 0.1  # of the rating
 UNITS = {Quantity.POWER: ("W", "kW", "MW"), Quantity.FRACTION: ("%",)}

@@ -5,9 +5,10 @@ from enum import Enum
 from typing import NamedTuple
 
 from config.devices import Device, Setting
+from config.modbus import Register, RegisterPoint
 from config.plant import Storage
 from config.site import Site
-from config.wiring import Point, Register, RegisterPoint
+from config.wiring import Point
 
 LIMIT_HEADROOM = 10  # a device may allow far more than the site file does
 

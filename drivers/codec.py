@@ -12,7 +12,9 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from config.wiring import RAW_RANGES, Register, RegisterType, Scaling, TopicPoint
+from config.modbus import RAW_RANGES, Register, RegisterType
+from config.mqtt import TopicPoint
+from config.scaling import Scaling
 
 FORMATS: dict[RegisterType, struct.Struct] = {
     "int16": struct.Struct(">h"),

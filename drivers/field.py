@@ -4,9 +4,11 @@ import asyncio
 import math
 from collections.abc import Callable, Collection, Mapping
 
+from config.modbus import RegisterPoint, RtuLink, TcpLink
+from config.mqtt import MqttLink, TopicPoint
 from config.points import device_settings, mapped_points, point_kinds, sunspec_devices
 from config.site import Site
-from config.wiring import MqttLink, Point, RegisterPoint, RtuLink, TcpLink, TopicPoint
+from config.wiring import Point
 from controller.ports import Clock, LinkStatus, Message, Reading
 from drivers.health import Health
 from drivers.jobs import Job, run_briefly

@@ -3,7 +3,8 @@
 from contextlib import suppress
 from typing import NamedTuple, Protocol
 
-from config.wiring import RegisterPoint, TopicPoint
+from config.modbus import RegisterPoint
+from config.mqtt import TopicPoint
 from drivers.codec import encode
 from drivers.errors import DeviceError, RefusedError
 from drivers.health import Health

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 
+from config.modbus import RegisterPoint
 from config.points import PointKind, Quantity, point_kinds
 from config.site import Site
-from config.wiring import Point, RegisterPoint
+from config.wiring import Point
 from drivers.codec import BadValueError, decode
 from drivers.readings import Observation
 

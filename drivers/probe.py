@@ -5,9 +5,11 @@ import time
 from contextlib import suppress
 from typing import NamedTuple
 
+from config.modbus import Register, RegisterPoint
+from config.mqtt import TopicPoint
 from config.points import PointKind, Quantity, mapped_points, point_kinds
 from config.site import Site
-from config.wiring import Point, Register, RegisterPoint, TopicPoint
+from config.wiring import Point
 from controller.clock import RealClock
 from controller.commands import RefusedError
 from controller.outlook import Outlook

@@ -12,7 +12,7 @@ from pymodbus.pdu import DecodePDU, ModbusPDU
 from pymodbus.pdu.diag_message import ReturnQueryDataRequest
 from pymodbus.transport.serialtransport import create_serial_connection
 
-from config.wiring import RtuLink, TcpLink
+from config.modbus import RtuLink, TcpLink
 from drivers.errors import LinkError, RefusedError
 from drivers.health import Health
 from drivers.modbus.wire import Wire

@@ -12,7 +12,7 @@ from pymodbus.pdu.register_message import (
     WriteSingleRegisterRequest,
 )
 
-from config.wiring import ModbusLink, Table
+from config.modbus import ModbusLink, Table
 from controller.ports import Clock
 from drivers.errors import LinkError, RefusedError
 from drivers.health import Health

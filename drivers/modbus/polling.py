@@ -6,7 +6,7 @@ from typing import Protocol, TypeVar
 
 from pymodbus.constants import ExcCodes
 
-from config.wiring import Register, Table
+from config.modbus import Register, Table
 from controller.ports import Clock
 from drivers.codec import BadValueError, decode
 from drivers.errors import LinkError, RefusedError

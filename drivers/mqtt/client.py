@@ -9,7 +9,7 @@ from typing import Any
 
 import aiomqtt
 
-from config.wiring import MqttLink
+from config.mqtt import MqttLink
 from drivers.mqtt.credentials import load_credentials
 
 MAX_PAYLOAD_BYTES = 256 * 1024

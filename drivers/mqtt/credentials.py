@@ -7,8 +7,8 @@ from functools import lru_cache
 from pathlib import Path
 
 from config.errors import InputError
+from config.mqtt import MqttLink
 from config.site import Site
-from config.wiring import MqttLink
 
 LONGEST_PASSWORD = 65535
 SYSTEMD_CREDENTIALS = Path("/run/credentials")

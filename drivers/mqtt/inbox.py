@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import structlog
 
-from config.wiring import TopicPoint
+from config.mqtt import TopicPoint
 from controller.ports import Channel, Clock, Message
 from drivers.codec import decode_payload
 from drivers.mqtt.client import MAX_PAYLOAD_BYTES

@@ -8,7 +8,7 @@ from contextlib import ExitStack, suppress
 import aiomqtt
 
 from config.errors import InputError
-from config.wiring import MqttLink, TopicPoint
+from config.mqtt import MqttLink, TopicPoint
 from controller.ports import Clock, Message
 from drivers.codec import encode_payload
 from drivers.errors import LinkError

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from config.wiring import Register
+from config.modbus import Register
 from controller.commands import Cancel, Cap, GridCommand, GridOrderName, Release, Reserve
 from controller.orders import LONGEST_GRID_ORDER_HOURS
 from controller.status import Status

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from config.wiring import Register, RegisterType
+from config.modbus import Register, RegisterType
 from controller.law.inputs import is_named
 from controller.status import BatteryStatus, OperatingState, Status
 from drivers.codec import encode

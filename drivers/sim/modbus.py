@@ -18,7 +18,7 @@ from pymodbus.exceptions import ModbusIOException
 from pymodbus.framer import FramerBase, FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU, ExceptionResponse, ModbusPDU
 
-from config.wiring import RtuLink, TcpLink
+from config.modbus import RtuLink, TcpLink
 from drivers.sim.faults import Fault, Kind
 from drivers.sim.plant import Plant
 from drivers.sim.registers import units_at

@@ -10,8 +10,8 @@ from typing import Any
 import aiomqtt
 import structlog
 
+from config.mqtt import MqttLink, TopicPoint
 from config.points import Quantity, mapped_points, point_kinds
-from config.wiring import MqttLink, TopicPoint
 from drivers.codec import decode_payload, encode_payload
 from drivers.errors import RefusedError
 from drivers.mqtt.client import new_client

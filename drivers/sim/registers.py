@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 
 from pymodbus.constants import ExcCodes
 
+from config.modbus import ModbusLink, Register, RegisterPoint, Table
 from config.points import device_settings, mapped_points, point_kinds, sunspec_devices
 from config.site import Site
-from config.wiring import ModbusLink, Register, RegisterPoint, Table
 from drivers.codec import BadValueError, decode, encode
 from drivers.errors import RefusedError
 from drivers.sim.faults import Kind

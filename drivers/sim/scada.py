@@ -7,7 +7,8 @@ from contextlib import AsyncExitStack, asynccontextmanager
 
 import structlog
 
-from config.wiring import MqttLink, RtuLink, TcpLink
+from config.modbus import RtuLink, TcpLink
+from config.mqtt import MqttLink
 from drivers.sim.broker import can_embed, embedded_broker
 from drivers.sim.faults import Fault
 from drivers.sim.modbus import Endpoint, SerialEndpoint, TcpEndpoint

@@ -7,12 +7,13 @@ from pathlib import Path
 from pydantic import Field
 
 from config.errors import InputError
+from config.modbus import ModbusLink, RegisterPoint, TcpLink
+from config.mqtt import TopicPoint
 from config.points import Quantity, mapped_points, point_kinds, sunspec_devices
 from config.section import Section
 from config.site import Site
 from config.toml_file import read_toml
 from config.validation import validate
-from config.wiring import ModbusLink, RegisterPoint, TcpLink, TopicPoint
 from drivers.sim.faults import FORECAST_FAULTS, FORMS, Fault, Kind
 from drivers.sim.registers import sunspec_inputs
 

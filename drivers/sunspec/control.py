@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import structlog
 
-from config.wiring import PER_UNIT
+from config.scaling import PER_UNIT
 from controller.ports import Clock
 from drivers.codec import encode
 from drivers.errors import RefusedError

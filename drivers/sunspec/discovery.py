@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pymodbus.constants import ExcCodes
 
-from config.wiring import LAST_ADDRESS, Table
+from config.modbus import LAST_ADDRESS, Table
 from drivers.errors import RefusedError
 from drivers.modbus.link import ModbusDevice
 from drivers.modbus.polling import MOST_WORDS, TOO_WIDE, grouped

@@ -4,9 +4,9 @@ import math
 import struct
 from collections.abc import Mapping, Sequence
 
+from config.modbus import RAW_RANGES
 from config.points import point_kinds
 from config.site import Site
-from config.wiring import RAW_RANGES
 from drivers.codec import encode
 from drivers.sunspec.models import BASES, END, MARKER, SPECS, WATTS_MODE, Snapshot
 

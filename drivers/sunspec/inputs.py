@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from config.scaling import PER_UNIT
 from config.site import Site
-from config.wiring import PER_UNIT
 from controller.ports import Clock
 from drivers.errors import LinkError, RefusedError
 from drivers.readings import Observation, Readings

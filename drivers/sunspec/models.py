@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from config.wiring import Register, RegisterType
+from config.modbus import Register, RegisterType
 from drivers.codec import BadValueError, decode
 
 MARKER = [0x5375, 0x6E53]  # "SunS"

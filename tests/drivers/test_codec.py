@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from config.wiring import RAW_RANGES, Register, TopicPoint
+from config.modbus import RAW_RANGES, Register
+from config.mqtt import TopicPoint
 from drivers.codec import BadValueError, decode, decode_payload, encode, encode_payload
 
 NOON_S = 1_767_268_800  # 2026-01-01T12:00Z

@@ -13,7 +13,7 @@ from pymodbus.constants import ExcCodes
 from pytest import approx
 from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
 
-from config.wiring import MqttLink
+from config.mqtt import MqttLink
 from drivers.field import open_field
 from drivers.sim.broker import can_embed
 from drivers.sim.devices import IDEAL

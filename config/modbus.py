@@ -1,0 +1,80 @@
+"""Modbus links, and points in registers."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from config.network import Host, Port
+from config.scaling import Scaling
+from config.section import Positive, Section, SitePath, Whole
+
+Table = Literal["holding", "input"]
+RegisterType = Literal["int16", "uint16", "int32", "uint32", "float32", "float64"]
+
+# What each type can carry, without the value that means "not available".
+RAW_RANGES: dict[RegisterType, tuple[float, float]] = {
+    "int16": (-0x7FFF, 0x7FFF),
+    "uint16": (0, 0xFFFE),
+    "int32": (-0x7FFFFFFF, 0x7FFFFFFF),
+    "uint32": (0, 0xFFFFFFFE),
+    "float32": (-3.4e38, 3.4e38),
+    "float64": (-1.7e308, 1.7e308),
+}
+LAST_ADDRESS = 0xFFFF
+
+
+class ModbusLink(Section):
+    device_id: Whole = Field(1, ge=0, le=255, description="The device's Modbus unit id.")
+    timeout_seconds: Positive = Field(1.0, le=5, description="Longest wait for one reply.")
+
+
+class TcpLink(ModbusLink):
+    protocol: Literal["modbus-tcp"] = Field(description="Modbus over TCP.")
+    host: Host = Field(description="Name or IP address of the device or gateway.")
+    port: Port = Field(502, description="Its TCP port.")
+
+    @property
+    def endpoint(self) -> str:
+        """Links with the same endpoint share one connection."""
+        return f"{self.host.lower()}:{self.port}"
+
+
+class RtuLink(ModbusLink):
+    protocol: Literal["modbus-rtu"] = Field(description="Modbus over a serial line.")
+    device_id: Whole = Field(1, ge=1, le=247, description="The device's address on the line.")
+    device: SitePath = Field(description="The serial port, such as /dev/ttyUSB0.")
+    baudrate: Whole = Field(9600, ge=300, le=1_000_000, description="Bits a second.")
+    parity: Literal["N", "E", "O"] = Field("N", description="None, even or odd.")
+    stopbits: Literal[1, 2] = Field(1, description="Stop bits of each character.")
+
+    @property
+    def endpoint(self) -> str:
+        return str(self.device)
+
+
+class Register(Scaling):
+    table: Table = Field("holding", description="The Modbus table of the register.")
+    address: Whole = Field(ge=0, le=LAST_ADDRESS, description="Its first address, from 0.")
+    type: RegisterType = Field(description="How its bits make a number.")
+    word_order: Literal["big", "little"] = Field(
+        "big", description="Whether the high or the low word comes first."
+    )
+
+    @property
+    def words(self) -> int:
+        return int(self.type[-2:]) // 16
+
+    @property
+    def end(self) -> int:
+        """The first address after it."""
+        return self.address + self.words
+
+    @model_validator(mode="after")
+    def _fits_the_table(self) -> Self:
+        if self.end > LAST_ADDRESS + 1:
+            raise ValueError(f"a {self.type} here runs past address {LAST_ADDRESS}; lower it")
+        return self
+
+
+class RegisterPoint(Register):
+    link: str = Field(description="The name of a Modbus link.")
