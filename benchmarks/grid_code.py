@@ -10,8 +10,8 @@ from pathlib import Path
 from config.loader import load_site
 from config.site import Site
 from controller.clock import SimulatedClock
-from controller.compliance import Breaches, Compliance
 from controller.law import BatteryReading, Law, Snapshot
+from controller.supervision.compliance import Breaches, Compliance
 from drivers.sim.faults import Fault
 from drivers.sim.plant import Plant
 from drivers.sim.wind import Wind

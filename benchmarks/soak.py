@@ -24,7 +24,7 @@ from config.loader import load_site
 from config.site import Site
 from controller.clock import SimulatedClock
 from controller.daemon import Daemon
-from controller.logs import configure_logs
+from controller.interface.logs import configure_logs
 from drivers.sim.devices import Inverter
 from drivers.sim.faults import FORECAST_FAULTS, Kind
 from drivers.sim.in_process import InProcessField, usual_points

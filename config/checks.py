@@ -81,6 +81,8 @@ def _missing_points(site: Site) -> Iterator[str]:
         for name in (f"{battery}.soc", f"{battery}.setpoint"):
             if name not in wired:
                 yield f'points."{name}": missing; map it'
+    if site.grid_code.frequency and "grid.frequency" not in wired:
+        yield 'points."grid.frequency": missing; map it, or remove [grid_code.frequency]'
     if site.farm.curtailable and "wind.limit" not in wired:
         yield 'points."wind.limit": missing; map it, or set farm.curtailable = false'
 
@@ -158,7 +160,9 @@ def _warnings(site: Site) -> Iterator[str]:
 
 
 def _grid_warnings(site: Site, wired: set[str]) -> Iterator[str]:
-    cap_mw = site.grid_code.export_limit_mw
+    grid_code = site.grid_code
+    limits_mw = (grid_code.export_limit_mw, grid_code.connection_limit_mw)
+    cap_mw = min((mw for mw in limits_mw if mw is not None), default=None)
     if site.farm.curtailable:
         has_reserve = site.grid_code.reserve_fraction or "grid.reserve" in wired
         if has_reserve and "wind.available" not in wired:

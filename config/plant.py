@@ -65,6 +65,9 @@ class Market(Section):
 
 class Farm(Section):
     curtailable: Flag = Field(False, description="Whether the farm obeys the point `wind.limit`.")
+    response_seconds: Positive = Field(
+        10, le=300, description="Longest that the farm takes to reach a new limit."
+    )
     meter_lag_seconds: Positive = Field(
         3, description="How late the meter may be. It paces the meter's stand-in for the wind."
     )

@@ -22,6 +22,7 @@ UNITS = {Quantity.POWER: ("W", "kW", "MW"), Quantity.FRACTION: ("%",)}
 OPTIONS = {
     Quantity.POWER: {"unit", "scale", "invert", "field", "time_field"},
     Quantity.FRACTION: {"unit", "scale", "field", "time_field"},
+    Quantity.FREQUENCY: {"scale", "field", "time_field"},
     Quantity.STATE: {"mask", "good", "field", "time_field"},
     Quantity.COUNT: {"field", "time_field"},
     Quantity.MESSAGE: set(),
@@ -57,8 +58,8 @@ def _problems(name: str, point: Point, kind: PointKind, on_broker: bool) -> Iter
         field = type(point).model_fields.get(key)
         if field and getattr(point, key) != field.default:
             yield f"{key} does not apply to {kind.quantity.value}; remove it"
-    if point.good and not name.endswith(".status"):
-        yield "good applies to a status only; remove it"
+    if point.good and not name.endswith((".status", ".breaker")):
+        yield "good applies to a status or the breaker only; remove it"
     units = UNITS.get(kind.quantity)
     if units and point.unit and point.unit not in units:
         yield f'"{point.unit}" is no unit for {kind.quantity.value}; use {" or ".join(units)}'

@@ -16,6 +16,7 @@ LIMIT_HEADROOM = 10  # a device may allow far more than the site file does
 class Quantity(Enum):
     POWER = "a power"
     FRACTION = "a fraction"
+    FREQUENCY = "a frequency"
     STATE = "a state"
     COUNT = "a counter"
     MESSAGE = "a JSON message"
@@ -35,6 +36,8 @@ class PointKind(NamedTuple):
     def show(self, value: float) -> str:
         if self.quantity is Quantity.FRACTION:
             return f"{value * 100:.6g} %"
+        if self.quantity is Quantity.FREQUENCY:
+            return f"{value:.6g} Hz"
         return f"{value:.6g} MW" if self.quantity is Quantity.POWER else f"{value:.10g}"
 
 
@@ -47,10 +50,13 @@ def point_kinds(site: Site) -> dict[str, PointKind]:
     least_mw = -sum(store.max_charge_mw for store in stores)
     most_mw = site.rated_mw + sum(store.max_discharge_mw for store in stores)
     has_load = "load.power" in site.points or "load" in site.devices
+    response = site.grid_code.frequency
+    least_hz, most_hz = (response.nominal_hz,) * 2 if response else (50, 60)
     kinds = {
         "wind.power": PointKind(Quantity.POWER, 0, site.rated_mw),
         "wind.available": PointKind(Quantity.POWER, 0, site.rated_mw),
         "wind.limit": PointKind(Quantity.POWER, 0, site.rated_mw, is_output=True),
+        "wind.curtailed": PointKind(Quantity.STATE),
         "wind.forecast": PointKind(Quantity.MESSAGE),
         "meter.power": PointKind(Quantity.POWER, least_mw - has_load * 2 * most_mw, most_mw),
         # A load has no rating in the site file, so it gets a wide range.
@@ -58,6 +64,9 @@ def point_kinds(site: Site) -> dict[str, PointKind]:
         "grid.export_limit": PointKind(Quantity.POWER, 0, LIMIT_HEADROOM * most_mw, margin=0),
         "grid.reserve": FRACTION,
         "grid.release": PointKind(Quantity.STATE),
+        # No grid stays up this far from its nominal frequency.
+        "grid.frequency": PointKind(Quantity.FREQUENCY, 0.9 * least_hz, 1.1 * most_hz, margin=0),
+        "grid.breaker": PointKind(Quantity.STATE),
         "grid.order": PointKind(Quantity.MESSAGE),
     }
     for name in site.battery_names:

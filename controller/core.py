@@ -5,24 +5,24 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from config.site import Site
-from controller.accounts import Accounts
-from controller.alarms import Alarm, Alarms, Code, Severity
-from controller.commands import Command, InService, RefusedError
-from controller.desk import Desk
-from controller.journal import Journal
+from controller.interface.status import OperatingState, PeriodStatus, ScheduleStatus
 from controller.law import BatteryReading, Law, Setpoints, Snapshot
 from controller.law.farm import read_farm
-from controller.operating import operating_state
-from controller.orders import OrderBook
-from controller.outlook import Outlook
-from controller.planning import Ahead, Planning, Smoothing
+from controller.orders.book import OrderBook
+from controller.orders.commands import Command, InService, RefusedError
+from controller.orders.intake import OrderIntake
 from controller.ports import CONNECTING, Channel, Clock, Field, Message, Reading
-from controller.scheduling import Scheduling
-from controller.sensing import Sensed, Sensing
-from controller.status import OperatingState, PeriodStatus, ScheduleStatus
+from controller.scheduling.forecasts import Forecasts
+from controller.scheduling.gate_closure import Scheduling
+from controller.scheduling.planning import Ahead, Planning, Smoothing
+from controller.store.event_log import EventLog
 from controller.store.file import state_path
-from controller.store.keeper import Keeper
 from controller.store.records import Checkpoint, Delivery, EventKind
+from controller.store.writer import StateWriter
+from controller.supervision.alarms import Alarm, Alarms, Code, Severity
+from controller.supervision.operating_state import operating_state
+from controller.supervision.readings import Sensed, Sensing
+from controller.supervision.totals import RunningTotals
 from controller.tick import Tick
 from controller.wall_time import WallTime
 from planner.battery import batteries_of
@@ -37,20 +37,20 @@ FIRST_PLAN_S = 0.5
 class Core:
     def __init__(self, site: Site, field: Field, clock: Clock, shadow: bool) -> None:
         self.site, self.field, self.clock, self.shadow = site, field, clock, shadow
-        self.keeper = Keeper(state_path(site, shadow), clock, self._checkpoint)
-        saved = self.keeper.found.checkpoint or Checkpoint()
+        self.store = StateWriter(state_path(site, shadow), clock, self._checkpoint)
+        saved = self.store.found.checkpoint or Checkpoint()
         self.law = Law(site)
         self.wall = WallTime(clock, saved.saved_s)
         self.orders = OrderBook(site, saved.orders)
         self.orders.shift(self.wall.follow())
-        self.journal = Journal(self.keeper, self.wall, clock)
-        self._desk = Desk(self.orders, self.journal, self.wall, self._orders_changed)
-        self.outlook = Outlook(site)
-        self.accounts = Accounts(site, self.law, saved.wear)
-        self.alarms = Alarms(self.journal.alarm)
-        parts = site, clock, self.law, self.outlook.forecaster
+        self.event_log = EventLog(self.store, self.wall, clock)
+        self._intake = OrderIntake(self.orders, self.event_log, self.wall, self._orders_changed)
+        self.forecasts = Forecasts(site)
+        self.totals = RunningTotals(site, self.law, saved.wear)
+        self.alarms = Alarms(self.event_log.alarm)
+        parts = site, clock, self.law, self.forecasts.forecaster
         self.scheduling = (
-            Scheduling(*parts, self.keeper, self.orders, self._publish)
+            Scheduling(*parts, self.store, self.orders, self._publish)
             if has_schedule(site)
             else None
         )
@@ -72,11 +72,11 @@ class Core:
         sensed = self._sensing.sense(
             monotonic_s, self.readings, self.field.points, self.orders.at(now_s)
         )
-        self._desk.follow(sensed.values, now_s)
+        self._intake.follow(sensed.values, now_s)
         snapshot = self._snapshot(sensed, now_s)
         is_early = self.state is OperatingState.STARTING and self._has_just_started()
         has_inputs = sensed.is_complete or not is_early
-        if has_inputs and not self.outlook.has_observed:
+        if has_inputs and not self.forecasts.has_observed:
             await self._plan_first(snapshot, sensed)
 
         self._start_ramps(sensed)
@@ -88,7 +88,7 @@ class Core:
 
         level_mw = aim.level_at(now_s) if isinstance(aim, Schedule) else None
         self.last = Tick(sensed, snapshot, setpoints, state, level_mw)
-        self.accounts.add(self.last, self._delivery(now_s))
+        self.totals.add(self.last, self._delivery(now_s))
         if has_inputs:
             self._look_ahead(self.last)
         if has_inputs and not is_connecting:
@@ -113,20 +113,20 @@ class Core:
         return self._outputs((0.0,) * len(self._batteries), limit_mw)
 
     def obey(self, command: Command, source: str) -> str:
-        done = self._desk.obey(command, source)
+        done = self._intake.obey(command, source)
         if isinstance(command, InService):
             self._sensing.trust_soc(command.battery)
         return done
 
     def receive(self, message: Message) -> None:
         if message.channel is Channel.ORDER:
-            self._desk.receive(message)
-            self.keeper.save_if_due()
+            self._intake.receive(message)
+            self.store.save_if_due()
             return
         try:
-            self.outlook.receive(message.payload, self.wall.now_s())
+            self.forecasts.receive(message.payload, self.wall.now_s())
         except RefusedError as error:
-            self.journal.refused(f"forecast: {error}")
+            self.event_log.refused(f"forecast: {error}")
         else:
             self.planning.reconsider()
 
@@ -137,14 +137,14 @@ class Core:
 
     def keep_learned(self) -> None:
         self._learned_s = self.clock.monotonic()
-        self.keeper.add_learned(self.outlook.forecaster.learned())
+        self.store.add_learned(self.forecasts.forecaster.learned())
 
     def _restore_forecaster(self) -> None:
         try:
-            if self.keeper.found.learned:
-                self.outlook.forecaster.restore(self.keeper.found.learned)
+            if self.store.found.learned:
+                self.forecasts.forecaster.restore(self.store.found.learned)
         except ValueError as error:
-            self.journal.note(EventKind.DAEMON, f"the forecaster starts afresh: {error}")
+            self.event_log.note(EventKind.DAEMON, f"the forecaster starts afresh: {error}")
 
     def _follow_clock(self) -> None:
         if step_s := self.wall.follow():
@@ -152,7 +152,7 @@ class Core:
             self._orders_changed()
 
     def _orders_changed(self) -> None:
-        self.keeper.save_soon()
+        self.store.save_soon()
         self.planning.reconsider()
 
     def _snapshot(self, sensed: Sensed, now_s: float) -> Snapshot:
@@ -198,22 +198,22 @@ class Core:
         farm = read_farm(self.site, snapshot, None, sum(sensed.battery_mw), math.inf)
         if farm is None or not self._can_plan():
             return
-        self.outlook.observe(snapshot.time_s - snapshot.seconds, snapshot.seconds, farm)
+        self.forecasts.observe(snapshot.time_s - snapshot.seconds, snapshot.seconds, farm)
         has_no_aim = self.planning.aim(snapshot.time_s) is None
         if has_no_aim and self.scheduling and "wind.forecast" in self.field.points:
-            await self.outlook.wait_for_first()
+            await self.forecasts.wait_for_first()
         load_mw = sensed.values.get("load.power")
         self.planning.plan_if_due(Ahead(snapshot, self._law_state, farm, load_mw))
         if has_no_aim:
-            await self.planning.errand.wait(FIRST_PLAN_S)
+            await self.planning.task.wait(FIRST_PLAN_S)
 
     def _look_ahead(self, tick: Tick) -> None:
         snapshot, farm = tick.snapshot, tick.setpoints.farm
         if not self._can_plan():
             return
         if farm:
-            self.outlook.observe(snapshot.time_s, snapshot.seconds, farm)
-        if self.outlook.has_observed and not self.planning.errand.is_busy():
+            self.forecasts.observe(snapshot.time_s, snapshot.seconds, farm)
+        if self.forecasts.has_observed and not self.planning.task.is_busy():
             following = snapshot._replace(
                 time_s=snapshot.time_s + snapshot.seconds, batteries=self._carried_forward(tick)
             )
@@ -232,36 +232,36 @@ class Core:
     def _assess(self, tick: Tick) -> None:
         now_s = tick.snapshot.time_s
         alarms = tick.sensed.alarms + self.wall.alarms()
-        alarms += self.planning.alarms() + self.keeper.alarms()
+        alarms += self.planning.alarms() + self.store.alarms()
         alarms += [
             Alarm(Code.LINK, Severity.MINOR, name, f"the link is down: {link.problem}")
             for name, link in self.field.links().items()
             if not link.up and not (link == CONNECTING and self._has_just_started())
         ]
         if "wind.forecast" in self.field.points:
-            alarms += self.outlook.alarms(now_s)
+            alarms += self.forecasts.alarms(now_s)
         self.alarms.update(now_s, alarms)
         before, (self.state, self.reason) = self.state, operating_state(tick, alarms)
         if self.state is not before:
-            self.journal.note(EventKind.STATE, f"{self.state}: {self.reason}")
+            self.event_log.note(EventKind.STATE, f"{self.state}: {self.reason}")
 
     def _delivery(self, now_s: float) -> Delivery | None:
         if not self.wall.is_known:
             return None
         if self.scheduling and (firm := self.scheduling.firm.at(now_s)):
-            return self.keeper.delivery(firm.start_s, firm.end_s)
+            return self.store.delivery(firm.start_s, firm.end_s)
         period_s = self.site.market.period_s
         start_s = now_s // period_s * period_s
-        return self.keeper.delivery(start_s, start_s + period_s)
+        return self.store.delivery(start_s, start_s + period_s)
 
     def _keep(self, now_s: float) -> None:
         if self.clock.monotonic() - self._learned_s >= LEARNED_INTERVAL_S:
             self.keep_learned()
-        self.keeper.save_if_due()
+        self.store.save_if_due()
         # The retained schedule starts at the current period, and shows what has been stored.
         current = self.scheduling and self.scheduling.firm.at(now_s)
-        mark = current, self.keeper.is_all_stored(), self.wall.is_known
-        if mark != self._published and not self.planning.errand.is_busy():
+        mark = current, self.store.is_all_stored(), self.wall.is_known
+        if mark != self._published and not self.planning.task.is_busy():
             self._published = mark
             self._publish()
 
@@ -274,5 +274,5 @@ class Core:
             )
 
     def _checkpoint(self) -> Checkpoint:
-        wear = {name: replace(each) for name, each in self.accounts.wear.items()}
+        wear = {name: replace(each) for name, each in self.totals.wear.items()}
         return Checkpoint(saved_s=self.wall.now_s(), orders=self.orders.orders, wear=wear)

@@ -7,12 +7,9 @@ from collections.abc import Callable
 import structlog
 
 from config.site import Site
-from controller.commands import Command
 from controller.core import Core
-from controller.describe import describe, health, version
-from controller.pace import Pace
-from controller.ports import Clock, Field
-from controller.status import (
+from controller.interface.describe import describe, health, version
+from controller.interface.status import (
     Events,
     Health,
     History,
@@ -20,8 +17,11 @@ from controller.status import (
     ScheduleStatus,
     Status,
 )
+from controller.orders.commands import Command
+from controller.ports import Clock, Field
 from controller.store.database import RECENT_EVENTS
 from controller.store.records import EventKind
+from controller.tick_timer import TickTimer
 
 # In real seconds. Beyond the first, a device that cannot be reached is left to its own watchdog.
 ZEROS_FOR_S, ZEROS_PAUSE_S = 1.5, 0.1
@@ -35,8 +35,8 @@ class Daemon:
     def __init__(self, site: Site, field: Field, clock: Clock, *, shadow: bool = False) -> None:
         self._core = Core(site, field, clock, shadow)
         self._stopping = asyncio.Event()
-        self.pace = Pace(clock, site.control.tick_seconds, site.control.stale_after_seconds)
-        self.state_path = self._core.keeper.path
+        self.timer = TickTimer(clock, site.control.tick_seconds, site.control.stale_after_seconds)
+        self.state_path = self._core.store.path
 
     async def run(self, after_tick: Callable[[], None] = lambda: None) -> None:
         """Control until stopped. If any task ends, so does the daemon, with its error.
@@ -44,7 +44,7 @@ class Daemon:
         However it ends, the last set-points are zero.
         """
         core = self._core
-        core.journal.note(
+        core.event_log.note(
             EventKind.DAEMON, f"started {version()}" + (" in shadow mode" * core.shadow)
         )
         links = asyncio.create_task(core.field.run(core.receive), name="the links")
@@ -61,7 +61,7 @@ class Daemon:
         finally:
             with core.clock.hold():
                 await _cancel(loop, stopping)
-                core.planning.errand.cancel()
+                core.planning.task.cancel()
                 try:
                     await self._leave_safe(links)
                 finally:
@@ -72,40 +72,40 @@ class Daemon:
 
     def close(self) -> None:
         """Give up the state without having run."""
-        self._core.keeper.close()
+        self._core.store.close()
 
     async def command(self, command: Command, source: str = "api") -> Receipt:
         """In force from the next tick. Raises RefusedError."""
         done = self._core.obey(command, source)
-        return Receipt(done=done, stored=await self._core.keeper.save())
+        return Receipt(done=done, stored=await self._core.store.save())
 
     def refused(self, text: str) -> None:
         """Log a command that never got as far as `command`."""
-        self._core.journal.refused(text)
+        self._core.event_log.refused(text)
 
     def status(self) -> Status:
-        return describe(self._core, self.pace)
+        return describe(self._core, self.timer)
 
     def health(self) -> Health:
-        return health(self._core, self.pace)
+        return health(self._core, self.timer)
 
     def schedule(self) -> ScheduleStatus:
         return ScheduleStatus(periods=self._core.periods())
 
     def history(self) -> History:
-        return History(samples=list(self._core.accounts.samples))
+        return History(samples=list(self._core.totals.samples))
 
     def events(self, count: int = RECENT_EVENTS) -> Events:
-        return Events.of(list(self._core.keeper.events)[-count:])
+        return Events.of(list(self._core.store.events)[-count:])
 
     async def _loop(self, after_tick: Callable[[], None]) -> None:
         while True:
             with self._core.clock.hold():
                 started_s = time.perf_counter()
                 await self._core.tick()
-                self.pace.ticked(time.perf_counter() - started_s)
+                self.timer.ticked(time.perf_counter() - started_s)
                 after_tick()
-            await self.pace.wait()
+            await self.timer.wait()
 
     async def _leave_safe(self, links: asyncio.Task[None]) -> None:
         core = self._core
@@ -125,16 +125,16 @@ class Daemon:
             await asyncio.sleep(ZEROS_PAUSE_S)
             failures = await core.field.write(values)
         for point, failure in failures.items():
-            core.journal.note(EventKind.ALARM, f"{point}: the last write failed: {failure}")
+            core.event_log.note(EventKind.ALARM, f"{point}: the last write failed: {failure}")
 
     async def _save_and_close(self, ending: str) -> None:
         core = self._core
         try:
-            core.journal.note(EventKind.DAEMON, ending)
+            core.event_log.note(EventKind.DAEMON, ending)
             core.keep_learned()
-            await core.keeper.save()
+            await core.store.save()
         finally:
-            core.keeper.close()
+            core.store.close()
 
 
 async def _cancel(*tasks: asyncio.Task[object]) -> None:

@@ -46,6 +46,7 @@ class Message(NamedTuple):
     channel: Channel
     payload: bytes
     retained: bool
+    outage_s: float = 0.0  # for one that the broker queued: how long the link had been down
 
 
 class Field(Protocol):

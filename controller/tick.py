@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from controller.law import Setpoints, Snapshot, State
-from controller.sensing import Sensed
+from controller.supervision.readings import Sensed
 
 
 class Tick(NamedTuple):

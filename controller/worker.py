@@ -48,7 +48,7 @@ async def is_done_within(clock: Clock, future: asyncio.Future[Any], seconds: flo
     return future.done()
 
 
-class Errand:
+class BackgroundTask:
     """One task at a time, whose failure the control loop raises as its own."""
 
     def __init__(self, clock: Clock) -> None:

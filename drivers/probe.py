@@ -11,9 +11,9 @@ from config.points import PointKind, Quantity, mapped_points, point_kinds
 from config.site import Site
 from config.wiring import Point
 from controller.clock import RealClock
-from controller.commands import RefusedError
-from controller.outlook import Outlook
+from controller.orders.commands import RefusedError
 from controller.ports import LinkStatus
+from controller.scheduling.forecasts import Forecasts
 from drivers.codec import unpack
 from drivers.errors import DeviceError
 from drivers.field import SiteField
@@ -137,7 +137,7 @@ class _Judge:
 
     def _forecast(self, row: Row, payload: bytes) -> Row:
         try:
-            Outlook(self._site).receive(payload, time.time())
+            Forecasts(self._site).receive(payload, time.time())
         except RefusedError as error:
             return row.flagged(f"REFUSED: {error}")
         return row

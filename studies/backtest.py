@@ -13,8 +13,8 @@ import numpy as np
 from config.errors import InputError
 from config.plant import PeriodMinutes
 from config.site import Site
-from controller.compliance import Compliance, rules_of
 from controller.law import BatteryReading, Law, Snapshot, State
+from controller.supervision.compliance import Compliance, rules_of
 from planner import gate
 from planner.battery import batteries_of, initial_socs
 from planner.fallback import fallback_plan, fallback_target

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.compliance import Breaches, rules_of
+from controller.supervision.compliance import Breaches, rules_of
 from planner.life import IDLE_MW, lifetime_throughput_mwh, rainflow_cycles
 from planner.series import Floats
 from studies.backtest import TOLERANCE_MW, Backtest

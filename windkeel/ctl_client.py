@@ -11,8 +11,8 @@ from pydantic import BaseModel, ValidationError
 from config.errors import InputError
 from config.service import read_token
 from config.site import Site
-from controller.commands import RefusedError, parse_command
-from controller.status import Events, Receipt, Status
+from controller.interface.status import Events, Receipt, Status
+from controller.orders.commands import RefusedError, parse_command
 
 TIMEOUT_S = 10.0
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from zoneinfo import ZoneInfo
 
-from controller.status import BatteryStatus, EventStatus, Status
+from controller.interface.status import BatteryStatus, EventStatus, Status
 
 PERIODS_SHOWN = 6
 

@@ -38,6 +38,7 @@ class Snapshot(NamedTuple):
     meter_mw: float | None = None
     available_mw: float | None = None  # what the farm could give if it were not curtailed
     orders: Orders = Orders()
+    full_charge: str | None = None  # the battery that is being charged to SOC 1
 
 
 def is_named(battery: str, name: str) -> bool:

@@ -30,7 +30,7 @@ def bess_first_mw(
     if planned_mw is not None:
         return planned_mw
     # With the VRB first, the BESS reverses only once the VRB has run out, like backlash in a gear.
-    return 0.0 if strategy in ("cycle", "cycle-strict") else storage_mw
+    return 0.0 if strategy in ("cycle", "cycle-strict", "feedback", "follow") else storage_mw
 
 
 def split(

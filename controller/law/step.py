@@ -8,10 +8,10 @@ from controller.law.farm import Farm, read_farm
 from controller.law.inputs import Orders, Snapshot
 from controller.law.limits import NOTHING_MW, Allowed, Limit
 from controller.law.protection import reason_to_idle
+from controller.law.request import Request, operators_request, strategys_request
 from controller.law.reserve import Reserve, plan_reserve
 from controller.law.storage import Room, Storage
 from controller.law.strings import UNDECIDED
-from controller.law.wish import Wish, operators_wish, strategys_wish
 from planner.ramps import ExportHistory
 from planner.schedule import Aim
 from planner.strategy import PlantState
@@ -66,15 +66,15 @@ class Law:
         room = self._storage.room(snapshot, state.started)
         reserve = self._reserve(snapshot, farm, room)
         grid = self._allowed_export(state, snapshot, farm, reserve)
-        wish = self._wish(snapshot, farm, room, aim)
-        aimed_mw, reason = grid.pick(wish.export_mw, wish.reason)
+        request = self._request(snapshot, farm, room, aim)
+        aimed_mw, reason = grid.pick(request.export_mw, request.reason)
 
         # The farm gives up its part of the reserve first, and storage makes up the difference.
         trim_mw = farm.trim_mw
         wind_limit_mw = reserve.most_wind_mw(farm, aimed_mw) if reserve else math.inf
         wanted_mw = aimed_mw + trim_mw - min(farm.output_mw, wind_limit_mw)
         shares, directions = self._storage.share(
-            room, (wanted_mw, reason), wish.bess_mw, state.directions
+            room, (wanted_mw, reason), request.bess_mw, state.directions
         )
         power_mw, limits = zip(*shares, strict=True)
         storage_mw = sum(power_mw)
@@ -82,7 +82,7 @@ class Law:
         # Beyond that, curtailment takes only the surplus that storage cannot.
         output_mw = farm.output_mw
         if self._curtailable:
-            holds_level = wish.reason is Limit.SCHEDULE and not snapshot.orders.stopped
+            holds_level = request.reason is Limit.SCHEDULE and not snapshot.orders.stopped
             ceiling_mw = (aimed_mw if holds_level else grid.high_mw) + trim_mw
             wind_limit_mw = max(min(ceiling_mw - room.total.low_mw, wind_limit_mw), 0.0)
             output_mw = min(output_mw, wind_limit_mw)
@@ -156,17 +156,17 @@ class Law:
             allowed = allowed.at_most(reserve.most_export_mw(farm), Limit.RESERVE)
         return allowed
 
-    def _wish(self, snapshot: Snapshot, farm: Farm, room: Room, aim: Aim | None) -> Wish:
+    def _request(self, snapshot: Snapshot, farm: Farm, room: Room, aim: Aim | None) -> Request:
         """The export that the operator asks for, or else the strategy."""
         net_mw, orders = farm.output_mw - farm.trim_mw, snapshot.orders
         if orders.manual:
-            wish = operators_wish(orders.manual, net_mw, room)
+            request = operators_request(orders.manual, net_mw, room)
         else:
-            wish = strategys_wish(aim, snapshot.time_s, net_mw, room)
+            request = strategys_request(aim, snapshot.time_s, net_mw, room)
         if orders.reserve_released:
             released_mw = self.reserve_fraction(orders) * max(farm.available_mw, 0.0)
-            return Wish(wish.export_mw + released_mw, Limit.RESERVE_RELEASE)
-        return wish
+            return Request(request.export_mw + released_mw, Limit.RESERVE_RELEASE)
+        return request
 
     def resting_wind_limit_mw(self, state: State, orders: Orders, seconds: float) -> float:
         """The farm's limit for when storage rests and nothing is measured."""

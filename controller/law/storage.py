@@ -1,7 +1,7 @@
 """All the batteries in one tick: what they may do, and who does what."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from config.site import Site
 from controller.law.inputs import Snapshot
@@ -47,6 +47,10 @@ class Storage:
                 each.append(idle(reason or Limit.UNAVAILABLE))
                 fills.append(0.5)
                 shares.append(0.0)
+            elif name == snapshot.full_charge:
+                shares.append(min(before + progress, 1.0))
+                each.append(allowed_power(replace(battery, max_soc=1), reading, hours, shares[-1]))
+                fills.append(-1.0)
             else:
                 shares.append(min(before + progress, 1.0))
                 each.append(allowed_power(battery, reading, hours, shares[-1]))

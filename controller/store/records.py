@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
-from controller.orders import Order
+from controller.orders.book import Order
 from planner.life import Wear
 
 

@@ -2,8 +2,8 @@
 
 import itertools
 
+from controller.interface.status import OperatingState
 from controller.law import Limit
-from controller.status import OperatingState
 from deploy.grafana.panels import Look
 from planner.forecast import STEP_S
 from planner.forecaster.leads import LEADS

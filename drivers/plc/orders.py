@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from config.modbus import Register
-from controller.commands import Cancel, Cap, GridCommand, GridOrderName, Release, Reserve
-from controller.orders import LONGEST_GRID_ORDER_HOURS
-from controller.status import Status
+from controller.interface.status import Status
+from controller.orders.book import LONGEST_GRID_ORDER_HOURS
+from controller.orders.commands import Cancel, Cap, GridCommand, GridOrderName, Release, Reserve
 from drivers.codec import decode, encode
 from drivers.plc.registers import kilowatts, plain, share
 

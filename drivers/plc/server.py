@@ -19,8 +19,8 @@ from pymodbus.pdu.register_message import (
 from config.errors import InputError
 from config.plc import Plc
 from config.service import host_and_port
-from controller.commands import GridCommand
-from controller.status import Status
+from controller.interface.status import Status
+from controller.orders.commands import GridCommand
 from drivers.modbus.polling import MOST_WORDS
 from drivers.plc import orders, registers
 

@@ -65,7 +65,7 @@ def test_the_shared_field_site_passes():
         ({"bess.alarm": topic("t/#")}, "wildcards"),
         ({"bess.alarm": register(65535, "uint32")}, "runs past address 65535"),
         ({"bess.alarm": register(50, unit="kW")}, "unit does not apply"),
-        ({"bess.alarm": register(50, good=[1])}, "status only"),
+        ({"bess.alarm": register(50, good=[1])}, "status or the breaker"),
         ({"bess.soc": register(0, unit="kW")}, "no unit for a fraction"),
         ({"bess.power": register(1, unit="%")}, "no unit for a power"),
         ({"wind.forecast": register(50)}, "map it to a topic"),

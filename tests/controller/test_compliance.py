@@ -1,7 +1,7 @@
 import math
 
 from config.grid_code import Ramp
-from controller.compliance import Compliance
+from controller.supervision.compliance import Compliance
 
 RAMPS = [Ramp(window_minutes=1, up_mw=2, down_mw=2)]
 

@@ -11,9 +11,9 @@ from playwright.async_api import async_playwright, expect
 from pytest import approx
 
 from controller.daemon import Daemon
-from controller.http import serving_http
+from controller.interface.http import serving_http
 from controller.law import Limit
-from controller.orders import OrderName
+from controller.orders.book import OrderName
 from drivers.sim.wind import Wind
 from tests.support.daemon import Rig, site_in
 from tests.support.tools import free_port, tool
@@ -191,7 +191,7 @@ async def test_a_daemon_that_is_starting_has_a_page(page, tmp_path):
 async def test_a_stalled_control_loop_is_not_shown_as_running(page, tmp_path):
     rig = rig_in(tmp_path)
     async with shown(page, rig):
-        rig.daemon.pace.is_stalled = lambda: True
+        rig.daemon.timer.is_stalled = lambda: True
         await sees(page, state="Not in control", reason="not ticking")
 
 
@@ -272,7 +272,7 @@ async def test_the_page_says_when_the_daemon_hangs_and_recovers(page, tmp_path):
 
 
 def test_every_limit_and_order_has_words():
-    source = resources.files("controller").joinpath("status.html").read_text()
+    source = resources.files("controller.interface").joinpath("status.html").read_text()
     for table, names in (("LIMITS", Limit), ("ORDERS", get_args(OrderName))):
         body = source.partition(f"const {table} = {{")[2].partition("\n  };")[0]
         assert set(re.findall(r'^ +"?([\w-]+)"?:', body, re.MULTILINE)) == set(names)

@@ -7,7 +7,7 @@ from collections import defaultdict
 import pytest
 import yaml
 
-from controller.metrics import FAMILIES, exposition
+from controller.interface.metrics import FAMILIES, exposition
 from drivers.sim.wind import SyntheticWind
 from tests.support.daemon import Rig, site_in
 from tests.support.tools import ROOT, tool
@@ -27,7 +27,7 @@ async def scrapes(rig, minutes):
     series = defaultdict(lambda: ["_"] * minutes)
     for minute in range(minutes):
         await rig.wait(60)
-        for line in exposition(rig.status, rig.daemon.pace).decode().splitlines():
+        for line in exposition(rig.status, rig.daemon.timer).decode().splitlines():
             name, _, value = line.rpartition(" ")
             if not line.startswith("#") and "windkeel_tick_" not in line:
                 series[name][minute] = f"{float(value):f}"

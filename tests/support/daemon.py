@@ -5,8 +5,8 @@ import json
 from contextlib import asynccontextmanager
 
 from controller.clock import SimulatedClock
-from controller.commands import parse_command
 from controller.daemon import Daemon
+from controller.orders.commands import parse_command
 from drivers.sim.in_process import InProcessField, usual_points
 from drivers.sim.plant import Plant
 from drivers.sim.wind import Wind

@@ -53,7 +53,7 @@ def _check_credentials(site: "Site", site_path: Path) -> list[str]:
 def _probe(site: "Site") -> bool:
     import asyncio
 
-    from controller.logs import configure_logs
+    from controller.interface.logs import configure_logs
     from drivers.probe import probe
 
     configure_logs()

@@ -131,7 +131,7 @@ def events(
     as_json: AsJson = False,
 ) -> None:
     """Show the event log, oldest first. Works without the daemon too."""
-    from controller.status import Events
+    from controller.interface.status import Events
     from controller.store.database import RECENT_EVENTS
     from controller.store.export import stored_events
     from controller.store.file import state_path

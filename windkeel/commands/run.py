@@ -33,7 +33,7 @@ def run(
 
     from config.checks import check_wiring
     from config.loader import load_site
-    from controller.logs import configure_logs
+    from controller.interface.logs import configure_logs
 
     site = load_site(site_path, overrides or ())
     warnings = check_wiring(site, site_path)
@@ -58,7 +58,7 @@ async def _run(site: "Site", shadow: bool) -> None:
     import structlog
 
     from controller.clock import RealClock
-    from controller.systemd import Notifier
+    from controller.interface.systemd import Notifier
     from windkeel.service import serve
 
     notifier = Notifier(site.control.tick_seconds)

@@ -38,7 +38,7 @@ def sim(
     from config.checks import check_wiring
     from config.loader import load_site
     from controller.clock import RealClock
-    from controller.logs import configure_logs
+    from controller.interface.logs import configure_logs
     from drivers.sim.plant import Plant
     from drivers.sim.scada import CannotServeError
     from drivers.sim.script import load_faults

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from config.site import Site
 from controller.clock import SimulatedClock
 from controller.daemon import Daemon
-from controller.logs import configure_logs
+from controller.interface.logs import configure_logs
 from drivers.sim.plant import Plant
 from drivers.sim.scada import serve_plant
 from drivers.sim.wind import Wind

@@ -15,11 +15,11 @@ from typer.testing import CliRunner
 from config.errors import InputError
 from config.loader import load_site
 from config.service import host_and_port, read_token
-from controller.alarms import Code
-from controller.http import serving_http
+from controller.interface.http import serving_http
+from controller.interface.metrics import DURATION, FAMILIES, LATENESS
+from controller.interface.status import OperatingState, Status
 from controller.law import Limit
-from controller.metrics import DURATION, FAMILIES, LATENESS
-from controller.status import OperatingState, Status
+from controller.supervision.alarms import Code
 from tests.support.daemon import Rig
 from tests.support.plants import write_site
 from tests.support.tools import ROOT, free_port, tool
@@ -93,7 +93,7 @@ async def test_health_fails_with_the_reasons_but_not_for_a_missing_forecast(rig)
 
 async def test_health_fails_when_the_loop_is_stuck(rig):
     async with rig.running():
-        rig.daemon.pace.wait = asyncio.Event().wait
+        rig.daemon.timer.wait = asyncio.Event().wait
         await rig.wait(20)
         assert rig.daemon.health().reasons == ["the control loop is not ticking"]
 
@@ -252,7 +252,7 @@ def test_the_pages_name_every_status_key_limit_and_alarm():
 
 
 async def test_leaked_connections_are_closed_oldest_first_and_lock_nobody_out(rig, monkeypatch):
-    monkeypatch.setattr("controller.http.MOST_CONNECTIONS", 4)
+    monkeypatch.setattr("controller.interface.http.MOST_CONNECTIONS", 4)
     async with served_after(rig, 0) as client:
         address = host_and_port(rig.site.http.listen)
         leaked = [await asyncio.open_connection(*address) for _ in range(12)]

@@ -5,8 +5,8 @@ import json
 import pytest
 from pytest import approx
 
-from controller.commands import RefusedError
 from controller.instants import iso
+from controller.orders.commands import RefusedError
 from controller.ports import Channel
 from drivers.sim.wind import Wind
 from tests.support.daemon import Rig, site_in

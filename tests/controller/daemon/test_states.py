@@ -256,7 +256,7 @@ async def test_links_that_end_quietly_end_the_daemon_too(rig):
 
 
 async def test_a_crash_beside_the_loop_ends_the_daemon(rig, monkeypatch):
-    monkeypatch.setattr("controller.store.keeper.Keeper.add_firm", lambda *_: 1 / 0)
+    monkeypatch.setattr("controller.store.writer.StateWriter.add_firm", lambda *_: 1 / 0)
     with pytest.raises(RuntimeError, match="ZeroDivisionError"):
         async with rig.running():
             await asyncio.wait([rig.task])

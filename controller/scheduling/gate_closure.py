@@ -4,14 +4,14 @@ import math
 from collections.abc import Callable
 
 from config.site import Site
-from controller.firm import FirmPeriods
 from controller.instants import instant
+from controller.interface.status import PeriodStatus
 from controller.law import Law
-from controller.orders import OrderBook
-from controller.planning import LATE_AFTER_S, Ahead, Planning
+from controller.orders.book import OrderBook
 from controller.ports import Clock
-from controller.status import PeriodStatus
-from controller.store.keeper import Keeper
+from controller.scheduling.firm import FirmPeriods
+from controller.scheduling.planning import LATE_AFTER_S, Ahead, Planning
+from controller.store.writer import StateWriter
 from planner import gate
 from planner.fallback import fallback_plan
 from planner.forecast import Forecaster
@@ -31,14 +31,14 @@ class Scheduling(Planning):
         clock: Clock,
         law: Law,
         forecaster: Forecaster,
-        keeper: Keeper,
+        store: StateWriter,
         orders: OrderBook,
         announce: Callable[[], None],
     ) -> None:
         super().__init__(site, clock, law, forecaster)
-        self._keeper, self._orders, self._announce = keeper, orders, announce
+        self._store, self._orders, self._announce = store, orders, announce
         self._scheduler = scheduler_for(site)
-        self.firm = FirmPeriods(keeper.found.firm)
+        self.firm = FirmPeriods(store.found.firm)
         self._draft = Schedule(site.market.period_s)
         self._drafted_s = -math.inf
 
@@ -70,7 +70,7 @@ class Scheduling(Planning):
         plant = self._law.plant_state(ahead.snapshot._replace(orders=orders))
         before = self._before(now_s)
         situation = gate.situation_at(self._site, now_s, before, self._forecaster, plant)
-        self.errand.start(self._plan(now_s, before, situation))
+        self.task.start(self._plan(now_s, before, situation))
 
     def periods(self, now_s: float) -> list[PeriodStatus]:
         """From the current period on. One is shown as firm only once it is on the disk."""
@@ -80,7 +80,7 @@ class Scheduling(Planning):
             self.firm.covered_until_s(now_s), drafts[-1].start_s + period_s if drafts else 0
         )
         spans = [
-            (period.start_s, period.end_s, period.power_mw, self._keeper.is_stored(period))
+            (period.start_s, period.end_s, period.power_mw, self._store.is_stored(period))
             for period in self.firm.since(now_s)
             if period.start_s < end_s
         ]
@@ -118,6 +118,6 @@ class Scheduling(Planning):
         closed = [each for each in planned if each.firm]
         fixed = [part for each in closed for part in self.firm.fix(each, schedule.period_s, now_s)]
         if fixed:
-            self._keeper.add_firm(fixed)
-            await self._keeper.save()
+            self._store.add_firm(fixed)
+            await self._store.save()
         self._announce()

@@ -15,7 +15,7 @@ FIRST_REST_S, LONGEST_REST_S = 5.0, 120.0
 PROBATION_S = 120.0
 
 
-class Obedience:
+class BatteryResponse:
     def __init__(self, battery: Battery, control: Control) -> None:
         self._control = control
         self._slack_mw = SLACK_OF_RATING * max(battery.max_charge_mw, battery.max_discharge_mw)

@@ -2,11 +2,11 @@
 
 import structlog
 
-from controller.alarms import Alarm
-from controller.allowance import Allowance
 from controller.ports import Clock
-from controller.store.keeper import Keeper
+from controller.store.rate_limit import RateLimit
 from controller.store.records import Event, EventKind
+from controller.store.writer import StateWriter
+from controller.supervision.alarms import Alarm
 from controller.wall_time import WallTime
 
 LONGEST_TEXT = 400
@@ -16,14 +16,14 @@ REFUSAL_EVERY_S = 10.0
 log = structlog.get_logger()
 
 
-class Journal:
-    def __init__(self, keeper: Keeper, wall: WallTime, clock: Clock) -> None:
-        self._keeper, self._wall = keeper, wall
-        self._refusals, self._unlogged = Allowance(clock, REFUSAL_EVERY_S), 0
+class EventLog:
+    def __init__(self, store: StateWriter, wall: WallTime, clock: Clock) -> None:
+        self._store, self._wall = store, wall
+        self._refusals, self._unlogged = RateLimit(clock, REFUSAL_EVERY_S), 0
 
     def note(self, kind: EventKind, text: str) -> None:
         text = text[:LONGEST_TEXT].encode(errors="replace").decode()
-        self._keeper.add_event(Event(self._wall.now_s(), kind, text))
+        self._store.add_event(Event(self._wall.now_s(), kind, text))
         is_bad = kind in (EventKind.ALARM, EventKind.REFUSED)
         (log.warning if is_bad else log.info)(text, kind=kind.value)
 

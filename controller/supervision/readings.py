@@ -5,13 +5,13 @@ from collections.abc import Mapping, Set
 from typing import NamedTuple
 
 from config.site import Site
-from controller.alarms import Alarm, Code, Severity
-from controller.frozen import FrozenFarm, SocWatch
 from controller.law import BatteryReading, Orders, Setpoints
 from controller.law.inputs import is_named
-from controller.obedience import Obedience
-from controller.orders import GRID_POINTS
+from controller.orders.book import GRID_POINTS
 from controller.ports import Reading
+from controller.supervision.alarms import Alarm, Code, Severity
+from controller.supervision.battery_response import BatteryResponse
+from controller.supervision.frozen import FrozenFarm, SocWatch
 from planner.battery import batteries_of
 
 FARM_POINTS = ("wind.power", "meter.power", "wind.available", "load.power")
@@ -41,7 +41,9 @@ class Sensing:
         self._farm = FrozenFarm(site)
         batteries = dict(zip(self._names, batteries_of(site), strict=True))
         self._socs = {name: SocWatch(each, site.control) for name, each in batteries.items()}
-        self._obedience = {name: Obedience(each, site.control) for name, each in batteries.items()}
+        self._responses = {
+            name: BatteryResponse(each, site.control) for name, each in batteries.items()
+        }
         self._written_mw = dict.fromkeys(self._names, 0.0)
         self._wind_limit_mw = math.inf
         self._limit_failure: str | None = None
@@ -71,15 +73,15 @@ class Sensing:
             for point, why in lost.items()
         ]
         batteries = []
-        for name, obedience in self._obedience.items():
+        for name, response in self._responses.items():
             if (point := f"{name}.power") in values:
-                obedience.measured(now_s, readings[point].at_s, values[point])
+                response.measured(now_s, readings[point].at_s, values[point])
             if complaint := _complaint(name, values):
                 alarms.append(Alarm(Code.BATTERY, severity(name), name, complaint))
-            if obedience.problem:
-                alarms.append(Alarm(Code.WRITE, severity(name), name, obedience.problem))
+            if response.problem:
+                alarms.append(Alarm(Code.WRITE, severity(name), name, response.problem))
             is_blind = lost and any(f"{name}.{last}" in lost for last in VITAL)
-            is_usable = not (is_blind or complaint) and obedience.is_usable(now_s)
+            is_usable = not (is_blind or complaint) and response.is_usable(now_s)
             batteries.append(_reading(name, values, self._socs[name].unseen) if is_usable else None)
         if self._limit_failure:
             alarms.append(Alarm(Code.WRITE, Severity.CRITICAL, "wind.limit", self._limit_failure))
@@ -89,14 +91,14 @@ class Sensing:
     def wrote(self, now_s: float, setpoints: Setpoints, failures: Mapping[str, str]) -> None:
         for name, power_mw in zip(self._names, setpoints.power_mw, strict=True):
             failure = failures.get(f"{name}.setpoint", failures.get(f"{name}.heartbeat"))
-            self._obedience[name].wrote(now_s, power_mw, failure)
+            self._responses[name].wrote(now_s, power_mw, failure)
             self._written_mw[name] = power_mw if failure is None else 0.0
         self._wind_limit_mw = setpoints.wind_limit_mw
         self._limit_failure = failures.get("wind.limit")
 
     def ignored_setpoints(self, now_s: float) -> set[str]:
         """Those of the batteries that only their own watchdog can still stop."""
-        return {f"{name}.setpoint" for name, each in self._obedience.items() if each.runs_on(now_s)}
+        return {f"{name}.setpoint" for name, each in self._responses.items() if each.runs_on(now_s)}
 
     def trust_soc(self, battery: str) -> None:
         for name in self._names:

@@ -4,18 +4,18 @@ import math
 from functools import cache
 from importlib import metadata
 
-from controller import status
-from controller.alarms import Severity
 from controller.core import Core
 from controller.instants import instant
+from controller.interface import status
+from controller.interface.status import OperatingState
 from controller.law import Limit
-from controller.pace import Pace
-from controller.status import OperatingState
+from controller.supervision.alarms import Severity
+from controller.tick_timer import TickTimer
 from planner.battery import batteries_of
 from planner.life import lifetime_throughput_mwh
 
 
-def describe(core: Core, pace: Pace) -> status.Status:
+def describe(core: Core, timer: TickTimer) -> status.Status:
     site, monotonic_s = core.site, core.clock.monotonic()
     return status.Status(
         site=site.name,
@@ -27,7 +27,7 @@ def describe(core: Core, pace: Pace) -> status.Status:
         uptime_s=monotonic_s - core.started_s,
         state=core.state,
         reason=core.reason,
-        health=health(core, pace),
+        health=health(core, timer),
         power=_power(core),
         batteries=_batteries(core),
         schedule=core.periods(),
@@ -42,12 +42,12 @@ def describe(core: Core, pace: Pace) -> status.Status:
         plan=_plan(core),
         forecast=_forecast(core),
         totals=status.Totals(
-            ticks=pace.ticks,
-            missed_ticks=pace.missed,
-            state_writes=core.keeper.writes,
-            deviation_mwh=core.accounts.deviation_mwh,
-            curtailed_mwh=core.accounts.curtailed_mwh,
-            limit_seconds=core.accounts.limit_seconds,
+            ticks=timer.ticks,
+            missed_ticks=timer.missed,
+            state_writes=core.store.writes,
+            deviation_mwh=core.totals.deviation_mwh,
+            curtailed_mwh=core.totals.curtailed_mwh,
+            limit_seconds=core.totals.limit_seconds,
         ),
     )
 
@@ -57,14 +57,14 @@ def version() -> str:
     return metadata.version("windkeel")
 
 
-def health(core: Core, pace: Pace) -> status.Health:
+def health(core: Core, timer: TickTimer) -> status.Health:
     alarms = [raised.alarm for raised in core.alarms.worst_first()]
     reasons = [alarm.message for alarm in alarms if alarm.severity is Severity.CRITICAL]
     warnings = [alarm.message for alarm in alarms if alarm.severity is not Severity.CRITICAL]
     if core.state is OperatingState.STARTING:
         reasons.append(f"starting: {core.reason}")
         reasons += [alarm.message for alarm in core.last.sensed.alarms] if core.last else []
-    elif pace.is_stalled():
+    elif timer.is_stalled():
         reasons.append("the control loop is not ticking")
     if core.shadow:
         warnings.append("shadow mode: nothing is written to any device")
@@ -80,7 +80,7 @@ def _power(core: Core) -> status.PowerStatus:
     farm, export_mw, level_mw = tick.setpoints.farm, tick.export_mw, tick.level_mw
     deviation_mw = None if export_mw is None or level_mw is None else export_mw - level_mw
     wind_limit_mw = min(tick.setpoints.wind_limit_mw, core.site.rated_mw)
-    is_close = deviation_mw is not None and abs(deviation_mw) <= core.accounts.tolerance_mw
+    is_close = deviation_mw is not None and abs(deviation_mw) <= core.totals.tolerance_mw
     return status.PowerStatus(
         wind_mw=farm.output_mw if farm else None,
         available_mw=farm.available_mw if farm else None,
@@ -108,9 +108,9 @@ def _batteries(core: Core) -> list[status.BatteryStatus]:
             power_mw=values.get(f"{name}.power"),
             setpoint_mw=tick.setpoints.power_mw[n] if tick else 0.0,
             limit=tick.setpoints.limits[n] if tick else Limit.NO_READINGS,
-            throughput_mwh=core.accounts.wear[name].throughput_mwh,
-            switches=core.accounts.wear[name].switches,
-            life_used=None if name == "vrb" else core.accounts.wear[name].weighted_mwh / life_mwh,
+            throughput_mwh=core.totals.wear[name].throughput_mwh,
+            switches=core.totals.wear[name].switches,
+            life_used=None if name == "vrb" else core.totals.wear[name].weighted_mwh / life_mwh,
         )
         for n, (name, battery) in enumerate(
             zip(site.battery_names, batteries_of(site), strict=True)
@@ -129,7 +129,7 @@ def _grid(core: Core) -> status.GridStatus:
         reserve_held_mw=tick.setpoints.reserve_held_mw if tick else 0.0,
         breaches={
             rule: status.BreachStatus(seconds=breaches.seconds, mwh=breaches.mwh)
-            for rule, breaches in core.accounts.compliance.by_rule().items()
+            for rule, breaches in core.totals.compliance.by_rule().items()
         },
     )
 
@@ -173,9 +173,9 @@ def _plan(core: Core) -> status.PlanStatus:
 
 
 def _forecast(core: Core) -> status.ForecastStatus:
-    outlook = core.outlook
+    forecasts = core.forecasts
     return status.ForecastStatus(
-        issued_at=None if outlook.issued_s is None else instant(outlook.issued_s),
-        refusals=outlook.refusals,
-        rmse_mw={round(lead_s): mw for lead_s, mw in outlook.forecaster.rmse_by_lead().items()},
+        issued_at=None if forecasts.issued_s is None else instant(forecasts.issued_s),
+        refusals=forecasts.refusals,
+        rmse_mw={round(lead_s): mw for lead_s, mw in forecasts.forecaster.rmse_by_lead().items()},
     )

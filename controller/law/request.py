@@ -9,32 +9,32 @@ from planner.schedule import Aim, Target
 
 
 @dataclass(slots=True)
-class Wish:
+class Request:
     export_mw: float
     reason: Limit
-    bess_mw: float | None = None  # the BESS's part, if the wish names one
+    bess_mw: float | None = None  # the BESS's part, if the request names one
 
 
-def operators_wish(manual: Manual, net_mw: float, room: Room) -> Wish:
+def operators_request(manual: Manual, net_mw: float, room: Room) -> Request:
     """`net_mw` is export with storage at rest."""
     power_mw, battery = manual
     if battery is None:
-        return Wish(net_mw + power_mw, Limit.MANUAL)
+        return Request(net_mw + power_mw, Limit.MANUAL)
     if battery == "vrb":
-        return Wish(net_mw + room.vrb.allowed.clamp(power_mw), Limit.MANUAL, 0.0)
-    return Wish(net_mw + room.bess.allowed.clamp(power_mw), Limit.MANUAL, power_mw)
+        return Request(net_mw + room.vrb.allowed.clamp(power_mw), Limit.MANUAL, 0.0)
+    return Request(net_mw + room.bess.allowed.clamp(power_mw), Limit.MANUAL, power_mw)
 
 
-def strategys_wish(aim: Aim | None, time_s: float, net_mw: float, room: Room) -> Wish:
+def strategys_request(aim: Aim | None, time_s: float, net_mw: float, room: Room) -> Request:
     if isinstance(aim, Target):
-        return Wish(net_mw + room.bess.allowed.clamp(aim.storage_mw), Limit.TARGET)
+        return Request(net_mw + room.bess.allowed.clamp(aim.storage_mw), Limit.TARGET)
     period = aim.period_at(time_s) if aim else None
     if aim is None or period is None:
-        return Wish(net_mw, Limit.NO_PLAN)
+        return Request(net_mw, Limit.NO_PLAN)
     planned_mw = aim.planned_bess_mw(time_s) if period.bess_mw else None
     vrb = room.vrb.allowed
     if planned_mw is None or vrb.high_limit in (Limit.UNAVAILABLE, Limit.OUT_OF_SERVICE):
-        return Wish(period.power_mw, Limit.SCHEDULE)
+        return Request(period.power_mw, Limit.SCHEDULE)
     # The BESS goes no further than planned, so the VRB is alone on the forecast error.
     reach = Allowed(min(planned_mw, 0.0) + vrb.low_mw, max(planned_mw, 0.0) + vrb.high_mw)
-    return Wish(net_mw + reach.clamp(period.power_mw - net_mw), Limit.SCHEDULE, planned_mw)
+    return Request(net_mw + reach.clamp(period.power_mw - net_mw), Limit.SCHEDULE, planned_mw)

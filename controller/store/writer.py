@@ -7,13 +7,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from controller.alarms import Alarm, Code, Severity
-from controller.allowance import Allowance
 from controller.ports import Clock
 from controller.store.database import RECENT_EVENTS, RECENT_PERIODS
 from controller.store.file import DiskError, StateFile
+from controller.store.rate_limit import RateLimit
 from controller.store.records import Checkpoint, Contents, Delivery, Event, FirmPeriod
-from controller.worker import Errand, hold_until, in_thread, is_done_within
+from controller.supervision.alarms import Alarm, Code, Severity
+from controller.worker import BackgroundTask, hold_until, in_thread, is_done_within
 
 # Routine writes start out frequent, so that a daemon that keeps dying still saves its counters.
 SHORTEST_INTERVAL_S, LONGEST_INTERVAL_S = 5.0, 300.0
@@ -22,7 +22,7 @@ SLOW_DISK_S = 5.0
 DAMAGE_ALARM_S = 24 * 3600.0
 
 
-class Keeper:
+class StateWriter:
     def __init__(self, path: Path, clock: Clock, checkpoint: Callable[[], Checkpoint]) -> None:
         self._clock, self._checkpoint = clock, checkpoint
         self._file = StateFile(path)
@@ -41,11 +41,11 @@ class Keeper:
         self._stored = deque(self.found.firm, maxlen=RECENT_PERIODS)
         self._learned = self.found.learned
         self._started_s = self._saved_s = clock.monotonic()
-        self._is_urgent, self._urgent = False, Allowance(clock, URGENT_INTERVAL_S)
+        self._is_urgent, self._urgent = False, RateLimit(clock, URGENT_INTERVAL_S)
         self._writing_since_s = math.inf
         self._damage, self._damaged_s = "", -math.inf
         self._turn = asyncio.Lock()
-        self._routine = Errand(clock)
+        self._routine = BackgroundTask(clock)
         self._unstored: set[float] = set()
 
     def add_event(self, event: Event) -> None:

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from controller.alarms import Alarm, Severity
-from controller.status import OperatingState
+from controller.interface.status import OperatingState
+from controller.supervision.alarms import Alarm, Severity
 from controller.tick import Tick
 
 

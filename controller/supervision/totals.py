@@ -5,11 +5,11 @@ from collections import deque
 from dataclasses import replace
 
 from config.site import Site
-from controller.compliance import Compliance
 from controller.instants import instant
+from controller.interface.status import Sample
 from controller.law import Law, Limit
-from controller.status import Sample
 from controller.store.records import Delivery
+from controller.supervision.compliance import Compliance
 from controller.tick import Tick
 from planner.battery import batteries_of
 from planner.life import Wear
@@ -21,7 +21,7 @@ SPIKE_S, SPIKE_TICKS = 2.0, 2
 SAMPLE_S, SAMPLES = 10.0, 720
 
 
-class Accounts:
+class RunningTotals:
     def __init__(self, site: Site, law: Law, wear: dict[str, Wear]) -> None:
         self._law, self._names, self._batteries = law, site.battery_names, batteries_of(site)
         self.tolerance_mw = TOLERANCE * site.rated_mw

@@ -18,7 +18,7 @@ class Timings:
         self.total_s += seconds
 
 
-class Pace:
+class TickTimer:
     """Ticks keep to a grid on the monotonic clock. Those that were missed are not made up."""
 
     def __init__(self, clock: Clock, tick_s: float, stalled_after_s: float) -> None:

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 from config.site import Site
-from controller import commands
-from controller.commands import Command, RefusedError
 from controller.instants import iso
 from controller.law import Manual, Orders
 from controller.law.inputs import is_named
+from controller.orders import commands
+from controller.orders.commands import Command, RefusedError
 
 OrderName = Literal["stop", "out-of-service", "setpoint", "cap", "reserve", "release"]
 

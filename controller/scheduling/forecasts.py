@@ -10,10 +10,10 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationErro
 
 from config.section import Number
 from config.site import Site
-from controller.alarms import Alarm, Code, Severity
-from controller.commands import RefusedError, refusal
 from controller.instants import iso
 from controller.law.farm import Farm
+from controller.orders.commands import RefusedError, refusal
+from controller.supervision.alarms import Alarm, Code, Severity
 from planner.forecaster import OwnForecaster
 from planner.series import Series
 
@@ -38,7 +38,7 @@ class ForecastMessage(BaseModel):
     power_mw: Annotated[list[Number], Field(min_length=1, max_length=MOST_VALUES)]
 
 
-class Outlook:
+class Forecasts:
     def __init__(self, site: Site) -> None:
         self._site = site
         self.forecaster = OwnForecaster(site.rated_mw)

@@ -10,11 +10,11 @@ from typing import Self
 
 from pydantic import BaseModel, ConfigDict
 
-from controller.alarms import Code, Severity
 from controller.instants import instant
 from controller.law import Limit
-from controller.orders import OrderName
+from controller.orders.book import OrderName
 from controller.store.records import Event, EventKind
+from controller.supervision.alarms import Code, Severity
 
 
 class OperatingState(StrEnum):

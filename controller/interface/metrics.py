@@ -10,11 +10,11 @@ from typing import Literal, NamedTuple, get_args
 
 from prometheus_client import Metric, generate_latest
 
-from controller.alarms import Code, Severity
+from controller.interface.status import BatteryStatus, OperatingState, Status
 from controller.law import Limit
-from controller.orders import OrderName
-from controller.pace import BOUNDS_S, Pace, Timings
-from controller.status import BatteryStatus, OperatingState, Status
+from controller.orders.book import OrderName
+from controller.supervision.alarms import Code, Severity
+from controller.tick_timer import BOUNDS_S, TickTimer, Timings
 
 WATTS, JOULES = 1e6, 3.6e9  # in a MW, and in a MWh
 # The unit in a metric's name decides how the status's number is scaled.
@@ -159,13 +159,13 @@ DURATION = "tick_duration_seconds", "Time from the start of a tick's reads to it
 
 
 class _Scrape:
-    def __init__(self, status: Status, pace: Pace) -> None:
-        self._status, self._pace = status, pace
+    def __init__(self, status: Status, timer: TickTimer) -> None:
+        self._status, self._timer = status, timer
 
     def collect(self) -> Iterator[Metric]:
         yield from map(self._metric, FAMILIES)
-        yield self._histogram(*LATENESS, self._pace.lateness)
-        yield self._histogram(*DURATION, self._pace.duration)
+        yield self._histogram(*LATENESS, self._timer.lateness)
+        yield self._histogram(*DURATION, self._timer.duration)
 
     def _metric(self, family: Family) -> Metric:
         name = f"windkeel_{family.name}"
@@ -189,5 +189,5 @@ class _Scrape:
         return metric
 
 
-def exposition(status: Status, pace: Pace) -> bytes:
-    return generate_latest(_Scrape(status, pace))
+def exposition(status: Status, timer: TickTimer) -> bytes:
+    return generate_latest(_Scrape(status, timer))

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple, TypeVar
 import structlog
 
 from config.site import Site
-from controller.alarms import Alarm, Code, Severity
 from controller.law import Law, Snapshot, State
 from controller.law.farm import Farm
 from controller.ports import Clock
-from controller.worker import Errand, in_thread, is_done_within
+from controller.supervision.alarms import Alarm, Code, Severity
+from controller.worker import BackgroundTask, in_thread, is_done_within
 from planner.fallback import fallback_target
 from planner.forecast import Forecaster, forecast_from
 from planner.schedule import Aim, Target
@@ -40,7 +40,7 @@ class Ahead(NamedTuple):
 class Planning(ABC):
     def __init__(self, site: Site, clock: Clock, law: Law, forecaster: Forecaster) -> None:
         self._site, self._clock, self._law, self._forecaster = site, clock, law, forecaster
-        self.errand = Errand(clock)
+        self.task = BackgroundTask(clock)
         self.plans = self.fallbacks = 0
         self.relaxations: Counter[str] = Counter()
         self.duration_s: float | None = None  # of the last solve
@@ -53,7 +53,7 @@ class Planning(ABC):
 
     @abstractmethod
     def plan_if_due(self, ahead: Ahead) -> None:
-        """Start the errand, which must be idle, if the next ticks need a new aim."""
+        """Start the task, which must be idle, if the next ticks need a new aim."""
 
     def reconsider(self) -> None:
         """An order or a forecast has come, which should show before the next plan is due."""
@@ -128,7 +128,7 @@ class Smoothing(Planning):
             exports=state.exports,
             elapsed_s=state.elapsed_s,
         )
-        self.errand.start(self._retarget(moment))
+        self.task.start(self._retarget(moment))
 
     async def _retarget(self, moment: Moment) -> None:
         late_after_s = min(max(moment.seconds, 1.0), LATE_AFTER_S)

@@ -11,9 +11,9 @@ from pydantic import BaseModel
 
 from config.errors import InputError
 from config.service import Http, host_and_port
-from controller.commands import LARGEST_COMMAND_BYTES, RefusedError, parse_command
 from controller.daemon import Daemon
-from controller.metrics import exposition
+from controller.interface.metrics import exposition
+from controller.orders.commands import LARGEST_COMMAND_BYTES, RefusedError, parse_command
 from controller.store.database import RECENT_EVENTS
 from controller.store.export import periods_csv
 
@@ -92,7 +92,7 @@ def _application(api: "Api") -> web.Application:
 class Api:
     def __init__(self, daemon: Daemon, token: str | None) -> None:
         self.daemon, self._token = daemon, token
-        self._page = resources.files("controller").joinpath("status.html").read_bytes()
+        self._page = resources.files("controller.interface").joinpath("status.html").read_bytes()
         self._exporting = asyncio.Lock()
 
     async def page(self, _: web.Request) -> web.Response:
@@ -103,7 +103,7 @@ class Api:
         return _json(health, 200 if health.healthy else 503)
 
     async def metrics(self, _: web.Request) -> web.Response:
-        body = exposition(self.daemon.status(), self.daemon.pace)
+        body = exposition(self.daemon.status(), self.daemon.timer)
         return web.Response(body=body, headers={"Content-Type": METRICS_TYPE})
 
     async def events(self, request: web.Request) -> web.Response:

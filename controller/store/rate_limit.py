@@ -5,7 +5,7 @@ from controller.ports import Clock
 BURST = 10
 
 
-class Allowance:
+class RateLimit:
     def __init__(self, clock: Clock, every_s: float) -> None:
         self._clock, self._every_s = clock, every_s
         self._left, self._at_s = float(BURST), clock.monotonic()

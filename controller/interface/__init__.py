@@ -1,0 +1,1 @@
+"""The daemon as others see it: status, HTTP, metrics and logs."""

@@ -1,0 +1,1 @@
+"""Forecast messages, gate closure and the firm periods."""
