@@ -4,13 +4,19 @@ from typing import Literal
 
 from pydantic import Field
 
-from config.section import Number, Positive, Section
+from config.section import NonNegative, Number, Positive, Section
 
-StrategyName = Literal["cycle", "cycle-strict", "hourly", "mpc", "fuzzy"]
+StrategyName = Literal["cycle", "cycle-strict", "hourly", "feedback", "mpc", "fuzzy"]
 
 
 class Planning(Section):
     strategy: StrategyName = Field("cycle", description="How export is chosen.")
+    objective: Literal["schedule", "profit"] = Field(
+        "schedule", description="What `cycle` plans for: keeping the schedule, or earning most."
+    )
+    smoothness: NonNegative = Field(
+        1, le=100, description="Scales what `cycle` pays for fewer blocks, steps and switches."
+    )
     horizon_hours: Positive = Field(6, le=48, description="How far ahead the schedule reaches.")
     max_step_mw: Positive | None = Field(
         None, description="Largest step between the levels of two periods."
@@ -21,4 +27,7 @@ class Planning(Section):
     # Cells at 150 a kWh that last 1,500 cycles of depth 0.8.
     wear_cost_per_mwh: Number = Field(
         125, ge=0, description="Cost of the wear from a MWh drawn from the BESS, in that currency."
+    )
+    vrb_wear_cost_per_mwh: NonNegative = Field(
+        0, description="Cost of the wear from a MWh drawn from the VRB, in that currency."
     )

@@ -10,6 +10,8 @@ from planner.series import Floats
 
 # Every period length and every gate is a whole number of these steps.
 STEP_S = 300.0
+# The time constant of the wind's usual level, in steps: three days.
+USUAL_STEPS = 864.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +21,7 @@ class Forecast:
     start_s: float
     power_mw: Floats
     spread_mw: Floats
+    plain_mw: float | None = None  # see `plain_forecast`; None where the wind is known
 
     def between(self, start_s: float, end_s: float) -> Floats:
         """The steps in this span. The nearest one stands in outside the forecast."""
@@ -41,17 +44,26 @@ class Forecaster(Protocol):
         """Needs one observation first. `start_s` is a multiple of `STEP_S`."""
 
 
+def plain_forecast(last: float, usual: float) -> float:
+    """What `feedback` plans on, from the mean of the last step and the wind's usual level."""
+    return 0.9 * last + 0.1 * usual
+
+
 class Persistence:
     """The wind will stay as it was last seen."""
 
     def __init__(self) -> None:
-        self._wind_mw = 0.0
+        self._wind_mw = self._usual_mw = 0.0
+        self._has_observed = False
 
     def observe(self, time_s: float, seconds: float, wind_mw: float) -> None:
-        self._wind_mw = wind_mw
+        share = -math.expm1(-seconds / STEP_S / USUAL_STEPS) if self._has_observed else 1.0
+        self._usual_mw += (wind_mw - self._usual_mw) * share
+        self._wind_mw, self._has_observed = wind_mw, True
 
     def forecast(self, start_s: float, steps: int) -> Forecast:
-        return Forecast(start_s, np.full(steps, self._wind_mw), np.zeros(steps))
+        plain_mw = plain_forecast(self._wind_mw, self._usual_mw)
+        return Forecast(start_s, np.full(steps, self._wind_mw), np.zeros(steps), plain_mw)
 
 
 def forecast_from(forecaster: Forecaster, now_s: float, horizon_s: float) -> Forecast | None:

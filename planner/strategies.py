@@ -17,6 +17,10 @@ def scheduler_for(site: Site) -> Scheduler:
         from planner.cycle_strict import CycleStrict
 
         return CycleStrict(site)
+    if site.planner.strategy == "feedback":
+        from planner.feedback import Feedback
+
+        return Feedback(site)
     from planner.hourly import Hourly
 
     return Hourly()

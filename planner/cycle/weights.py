@@ -39,6 +39,7 @@ class Slope(NamedTuple):
 class Weights:
     rated_mw: float
     wear: float
+    smoothness: float
     max_step_mw: float | None
     slopes: tuple[Slope, ...]
 
@@ -51,6 +52,7 @@ class Weights:
         return cls(
             site.rated_mw,
             wear=planning.wear_cost_per_mwh / planning.miss_cost_per_mwh,
+            smoothness=planning.smoothness,
             max_step_mw=planning.max_step_mw,
             slopes=tuple(
                 Slope(sign, min(limits_mw), pace * STEP_HOURS * 60)
@@ -62,7 +64,7 @@ class Weights:
     def of_running(self, outcome: Outcome, spread_mw: float) -> Array:
         """Half of the wear is paid on the way in, so that the horizon's end hides none."""
         fade = SWITCH_FADE / (SWITCH_FADE + spread_mw / self.rated_mw)
-        switch = SWITCH_HOURS * self.rated_mw / STEP_HOURS * fade
+        switch = SWITCH_HOURS * self.rated_mw / STEP_HOURS * fade * self.smoothness
         wear = outcome.cycled * (self.wear / 2)
         return np.asarray(outcome.missed + wear + outcome.reversals * switch)
 
@@ -72,6 +74,7 @@ class Weights:
         block = (BLOCK_HOURS * self.rated_mw + BLOCK_SPREAD_HOURS * spread_mw) / STEP_HOURS
         cost: Array = size_mw * size_mw * (FULL_STEP_HOURS / self.rated_mw / STEP_HOURS)
         cost += np.sign(size_mw) * block
+        cost *= self.smoothness
         if self.max_step_mw is not None:
             cost += np.maximum(size_mw - self.max_step_mw, 0) * (OVERSTEP_HOURS / STEP_HOURS)
         for sign, jump_mw, pace_mw in self.slopes:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from planner.forecast import STEP_S, Forecast
+from planner.forecast import STEP_S, Forecast, plain_forecast
 from planner.forecaster import memory
 from planner.forecaster.leads import LEADS, LONGEST
 from planner.forecaster.learner import Case, Learner, within_rating
@@ -92,9 +92,13 @@ class OwnForecaster:
             spread += (learner.guided.spread(roughness)[leads] - spread) * trust
             least = least + np.fmin(foreseen, 0.0) * trust
 
+        last = self._recent.last_step(self._seconds, self._sum)
         if self._held_s:
-            power = np.maximum(power, least)
-        return Forecast(start_s, within_rating(power) * self._rated_mw, spread * self._rated_mw)
+            power, last = np.maximum(power, least), wind
+        rated_mw, plain = self._rated_mw, plain_forecast(last, self._recent.means[-1])
+        return Forecast(
+            start_s, within_rating(power) * rated_mw, spread * rated_mw, plain * rated_mw
+        )
 
     def rmse_by_lead(self) -> dict[float, float]:
         """Recent error in MW, by lead time in seconds."""

@@ -2,12 +2,12 @@
 
 import math
 
-from planner.forecast import STEP_S
+from planner.forecast import STEP_S, USUAL_STEPS
 
 # Readings of a second are too noisy to start a forecast from, so they are averaged this long.
 LATEST_S = 60.0
 # Time constants, in steps.
-MEANS = (3.0, 12.0, 72.0, 864.0)
+MEANS = (3.0, 12.0, 72.0, USUAL_STEPS)
 GUSTS = (6.0, 48.0)
 # A typical capacity factor: what the wind returns to in the end.
 USUAL = 0.33
@@ -57,6 +57,12 @@ class Recent:
         if self._step_mean is not None:
             approach(self.gusts, abs(mean - self._step_mean), _GUST_RATES)
         self._step_mean = mean
+
+    def last_step(self, seconds: float, total: float) -> float:
+        """The mean of the last five minutes, given the sum over their last `seconds`."""
+        if self._step_mean is None:
+            return total / seconds if seconds > LATEST_S else self.latest
+        return self._step_mean + (total - self._step_mean * seconds) / STEP_S
 
     def features(self, wind: float) -> list[float]:
         """How far each level that the wind may return to lies from `wind`."""

@@ -18,7 +18,7 @@ from planner.strategy import PlantState
 from studies.backtest import backtest
 from tests.support.plants import START_S, gusty_wind, make_site
 
-pytestmark = pytest.mark.parametrize("strategy", ["cycle", "cycle-strict", "hourly"])
+pytestmark = pytest.mark.parametrize("strategy", ["cycle", "cycle-strict", "hourly", "feedback"])
 
 RATED_MW = 36
 ROWS = 96  # eight hours

@@ -25,7 +25,7 @@ def backtest(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Measured wind power.")],
     site_path: SiteOption,
     strategy: Annotated[
-        Literal["cycle", "cycle-strict", "hourly", "mpc", "fuzzy"] | None,
+        Literal["cycle", "cycle-strict", "hourly", "feedback", "mpc", "fuzzy"] | None,
         typer.Option(help="In place of the site file's."),
     ] = None,
     forecast: Annotated[
