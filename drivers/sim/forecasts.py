@@ -64,6 +64,8 @@ class ForecastService:
             power_mw = power_mw[:1]
         if plant.fault(Kind.FORECAST_IN_KW):
             power_mw = [round(each * 1000) for each in power_mw]
+        if plant.fault(Kind.ZERO_FORECAST):
+            power_mw = [0.0] * len(power_mw)
         message = {
             "issued_at": iso(issued_s),
             "start": iso(start_s),

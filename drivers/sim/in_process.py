@@ -26,7 +26,8 @@ def usual_points(site: Site) -> frozenset[str]:
 class InProcessField:
     """Each device is a link of its own: `wind`, `meter`, `bess`, `vrb` and so on.
 
-    Of the faults on a link, only `down` and `silent` have a meaning without a wire.
+    Of the faults on a link, only `down`, `silent`, `lost-reply` and `lost-write` have a meaning
+    without a wire.
     """
 
     def __init__(self, plant: Plant, points: Iterable[str] | None = None) -> None:
@@ -60,8 +61,9 @@ class InProcessField:
         self._update_links()
         self._send_forecast()
         now_s = self._plant.clock.monotonic()
+        silent = self._down | self._losing(Kind.LOST_REPLY, self._inputs)
         for point in self._inputs:
-            if _link(point) not in self._down:
+            if _link(point) not in silent:
                 value = self._plant.read(point)
                 problem = "not available" if value is None else ""
                 self._readings[point] = Reading(value, now_s, problem)
@@ -72,10 +74,13 @@ class InProcessField:
     ) -> Mapping[str, str]:
         self._update_links()
         self.without_heartbeat = set(without_heartbeat)
-        failures = {}
+        failures, lost = {}, self._losing(Kind.LOST_WRITE, values)
         for point, value in values.items():
             if _link(point) in self._down:
                 failures[point] = "the link is down"
+                continue
+            if _link(point) in lost:
+                failures[point] = "no answer"
                 continue
             try:
                 self._plant.write(point, value)
@@ -101,6 +106,12 @@ class InProcessField:
         down = {each.link for each in self._plant.faults.active if each.link and each.kind in cuts}
         self._reconnects.update(self._down - down)
         self._down = down
+
+    def _losing(self, kind: Kind, points: Iterable[str]) -> set[str]:
+        faults = self._plant.faults
+        if not faults.active:
+            return set()
+        return {link for link in map(_link, points) if faults.take(kind, link)}
 
     def _send_forecast(self) -> None:
         if self._receive and self._forecasts and (payload := self._forecasts.due()):

@@ -18,6 +18,7 @@ TICKS_BEFORE_WATCHDOG = 3
 
 # Without a load in the record: this share of rated output, swinging with the time of day.
 MEAN_LOAD, LOAD_SWING = 0.35, 0.1
+NOMINAL_HZ, FREQUENCY_NOISE_HZ = 50.0, 0.002
 
 
 class Plant:
@@ -37,20 +38,22 @@ class Plant:
     ) -> None:
         self.site, self.clock, self.seed = site, clock, seed
         self.wind = wind or SyntheticWind(site.rated_mw, seed)
-        self.physics = physics = physics or _physics_for(site)
+        self.physics = physics = physics or physics_for(site)
         self.faults = Timeline(faults)
-        self.farm = Turbines(self.wind.power_mw(0.0), physics.farm_lag_s)
+        self.farm = Turbines(self.wind.power_mw(0.0), site.rated_mw, physics, self.faults)
         self.inverters = {
             name: Inverter(name, battery, soc, physics, self.faults)
             for name, battery, soc in zip(
                 site.battery_names, batteries_of(site), initial_socs(site), strict=True
             )
         }
-        # The grid operator's points. One without a value is no order.
+        # What the grid operator has written to the `grid.*` points. No value is no order.
         self.orders: dict[str, float] = {}
         self.elapsed_s = 0.0
         self._started_s, self.started_utc_s = clock.monotonic(), clock.utc()
-        self._meter = Meter(self.export_mw)
+        frequency = site.grid_code.frequency
+        self.nominal_hz = frequency.nominal_hz if frequency else NOMINAL_HZ
+        self._meter, self._wind_meter = Meter(self.export_mw), Meter(self.farm.output_mw)
         self._random = random.Random(seed)
         self._frozen: dict[str, float | None] = {}
         self._change_faults()
@@ -62,19 +65,35 @@ class Plant:
     @property
     def export_mw(self) -> float:
         """True export as of the last `advance`, without the meter's lag and noise."""
-        return self.farm.output_mw + sum(each.power_mw for each in self.inverters.values())
+        return self.farm.output_mw * (1 - self.physics.losses) + self.storage_mw
+
+    @property
+    def storage_mw(self) -> float:
+        return sum([each.power_mw for each in self.inverters.values()])
+
+    @property
+    def frequency_hz(self) -> float:
+        usual_hz = self.orders.get("grid.frequency", self.nominal_hz)
+        return self.faults.value(Kind.FREQUENCY, None, usual_hz)
+
+    @property
+    def is_connected(self) -> bool:
+        return bool(self.orders.get("grid.breaker", 1)) and not self.faults.find(Kind.BREAKER_OPEN)
 
     def advance(self) -> None:
         now_s = self.clock.monotonic() - self._started_s
         while self.elapsed_s < now_s:
             until_s = min(now_s, self.elapsed_s + LONGEST_STEP_S, self.faults.next_change_s)
             seconds, self.elapsed_s = until_s - self.elapsed_s, until_s
+            is_connected = self.is_connected
             for inverter in self.inverters.values():
-                inverter.advance(seconds)
+                inverter.advance(seconds, is_connected)
             if until_s >= self.faults.next_change_s:
                 self._change_faults()
-            self.farm.advance(seconds, self._available_mw())
+            self.farm.advance(seconds, self._available_mw(), is_connected)
             self._meter.record(until_s, self.export_mw)
+            if self.physics.wind_average_s:
+                self._wind_meter.record(until_s, self.farm.output_mw)
 
     def summary(self) -> dict[str, float]:
         """The truth in round figures, for a log."""
@@ -108,14 +127,18 @@ class Plant:
         value = self._frozen[point] if faults.find(Kind.FROZEN, point) else self._measure(point)
         if fixed := faults.find(Kind.FIXED_VALUE, point):
             value = fixed.value
-        if value is None or faults.find(Kind.UNAVAILABLE, point):
+        is_cut_off = faults.find(Kind.CUT_OFF, point.rpartition(".")[0])
+        if value is None or is_cut_off or faults.find(Kind.UNAVAILABLE, point):
             return None
-        return value * faults.value(Kind.WRONG_SCALE, point, 1.0)
+        scale = faults.value(Kind.WRONG_SCALE, point, 1.0)
+        return value * scale + faults.value(Kind.OFFSET, point, 0.0)
 
     def write(self, point: str, value: float) -> None:
         """Take a set-point, a heartbeat or the farm's limit."""
         self.advance()
         if point == "wind.limit":
+            if self.faults.find(Kind.REFUSED_LIMIT):
+                raise RefusedError("the farm refused its limit")
             if self.site.farm.curtailable:
                 self.farm.limit_mw = max(value, 0.0)
             return
@@ -127,7 +150,7 @@ class Plant:
 
     def takes_writes(self, battery: str) -> bool:
         """False for a battery that says yes and does nothing. One that says no raises."""
-        if self.fault(Kind.REFUSED_WRITES, battery):
+        if self.fault(Kind.REFUSED_WRITES, battery) or self.fault(Kind.CUT_OFF, battery):
             raise RefusedError(f"{battery} refused the write")
         return not self.fault(Kind.IGNORED_WRITES, battery)
 
@@ -146,19 +169,35 @@ class Plant:
 
     def _measure(self, point: str) -> float | None:
         device, _, quantity = point.rpartition(".")
+        if device in self.inverters:
+            return self.inverters[device].show(quantity)
         match device, quantity:
-            case "wind", "power":
-                return self._noisy(self.farm.output_mw)
-            case "wind", "available":
-                return self._noisy(self.farm.available_mw)
+            case "wind", _:
+                return self._measure_farm(quantity)
             case "meter", "power":
                 lag_s = self.faults.value(Kind.METER_LAG, None, self.physics.meter_lag_s)
-                return self._noisy(self._meter.showed_mw(self.elapsed_s - lag_s))
+                average_s = self.physics.meter_average_s
+                return self._noisy(self._meter.mean_mw(self.elapsed_s - lag_s, average_s))
             case "load", "power":
                 return self._noisy(self._load_mw())
-            case "grid", _:
-                return self.orders.get(point)
-        return _measure_battery(self.inverters[device], quantity)
+            case "grid", "frequency":
+                spread_hz = FREQUENCY_NOISE_HZ if self.physics.noise else 0.0
+                return self._random.gauss(self.frequency_hz, spread_hz)
+            case "grid", "breaker":
+                return float(self.is_connected)
+        return self.orders.get(point)
+
+    def _measure_farm(self, quantity: str) -> float:
+        farm, physics, rated_mw = self.farm, self.physics, self.site.rated_mw
+        if quantity == "curtailed":
+            return float(self.faults.find(Kind.OUTSIDE_CURTAILMENT) is not None)
+        if quantity == "available":
+            # An estimate stays under the rating, and shows nothing in a calm.
+            bias_mw = min(physics.available_bias * rated_mw, rated_mw - farm.available_mw)
+            return self._noisy(farm.available_mw + min(max(bias_mw, 0.0), farm.available_mw))
+        if physics.wind_average_s:
+            return self._noisy(self._wind_meter.mean_mw(self.elapsed_s, physics.wind_average_s))
+        return self._noisy(farm.output_mw)
 
     def _noisy(self, power_mw: float) -> float:
         """A farm that stands still reads exactly zero, as a real one does."""
@@ -173,24 +212,7 @@ class Plant:
         return (MEAN_LOAD + LOAD_SWING * daily) * self.site.rated_mw
 
 
-def _measure_battery(inverter: Inverter, quantity: str) -> float:
-    match quantity:
-        case "soc":
-            return inverter.soc
-        case "power":
-            return inverter.power_mw
-        case "status":
-            return float(not inverter.is_tripped)
-        case "alarm":
-            return float(inverter.is_tripped)
-        case "max_charge":
-            return inverter.share * inverter.battery.max_charge_mw
-        case "max_discharge":
-            return inverter.share * inverter.battery.max_discharge_mw
-    raise KeyError(f"{inverter.name}.{quantity}")
-
-
-def _physics_for(site: Site) -> Physics:
+def physics_for(site: Site, **nature: float) -> Physics:
     """An installer would set the watchdog to outlast a slow tick."""
     slow_s = TICKS_BEFORE_WATCHDOG * site.control.tick_seconds
-    return Physics(watchdog_s=max(Physics.watchdog_s, slow_s))
+    return Physics(**{"watchdog_s": max(Physics.watchdog_s, slow_s)} | nature)

@@ -1,37 +1,74 @@
 """Reading a fault script, and checking it against the site."""
 
 import difflib
+import re
 from collections.abc import Collection
+from dataclasses import fields
 from pathlib import Path
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from config.errors import InputError
 from config.modbus import ModbusLink, RegisterPoint, TcpLink
 from config.mqtt import TopicPoint
 from config.points import Quantity, mapped_points, point_kinds, sunspec_devices
-from config.section import Section
+from config.section import Number, Section
 from config.site import Site
 from config.toml_file import read_toml
 from config.validation import validate
+from drivers.sim.devices import Physics
 from drivers.sim.faults import FORECAST_FAULTS, FORMS, Fault, Kind
+from drivers.sim.plant import physics_for
 from drivers.sim.registers import sunspec_inputs
+
+# The keys of `[plant]`. Files spell out the unit, as the site file does.
+NATURE = {re.sub("_s$", "_seconds", each.name): each for each in fields(Physics)}
+NEED_A_LIMIT = (Kind.IGNORED_LIMIT, Kind.REFUSED_LIMIT, Kind.LIMIT_ERROR)
 
 
 class Script(Section):
-    fault: tuple[Fault, ...] = Field(description="The faults, each in a [[fault]] table.")
+    fault: tuple[Fault, ...] = Field((), description="The faults, each in a [[fault]] table.")
+    plant: dict[str, Number] = Field({}, description="The plant's nature.")
+
+    def physics(self, site: Site) -> Physics:
+        return physics_for(site, **{NATURE[key].name: value for key, value in self.plant.items()})
+
+    def misfit(self, site: Site) -> str | None:
+        """What in it could have no effect on this site, with its place."""
+        for index, fault in enumerate(self.fault):
+            if problem := _problem(fault, site):
+                return f"fault[{index}]: {problem}"
+        return None
+
+    @field_validator("plant")
+    @classmethod
+    def _is_a_nature(cls, plant: dict[str, float]) -> dict[str, float]:
+        for key, value in plant.items():
+            if key not in NATURE:
+                raise ValueError(f"unknown key {key!r}; {suggest(key, NATURE)}")
+            low, high = NATURE[key].metadata["range"]
+            if not low <= value <= high:
+                raise ValueError(f"{key} is {value:g}; make it {low:g} to {high:g}")
+        return plant
 
 
-def load_faults(path: Path, site: Site) -> tuple[Fault, ...]:
-    faults = validate(Script, read_toml(path), path).fault
-    for index, fault in enumerate(faults):
-        if problem := _problem(fault, site):
-            raise InputError(f"{path}: fault[{index}]: {problem}")
-    return faults
+def load_script(path: Path, site: Site) -> Script:
+    script = validate(Script, read_toml(path), path)
+    if not script.model_fields_set:
+        raise InputError(f"{path}: it is empty; add a [[fault]] or a [plant] table")
+    if misfit := script.misfit(site):
+        raise InputError(f"{path}: {misfit}")
+    return script
+
+
+def suggest(name: str, known: Collection[str]) -> str:
+    close = difflib.get_close_matches(name, known, n=1, cutoff=0.8)
+    return f"did you mean {close[0]}?" if close else f"use one of {', '.join(known)}"
 
 
 def _problem(fault: Fault, site: Site) -> str | None:
-    """Why the fault could have no effect on this site."""
+    if fault.kind in NEED_A_LIMIT and not site.farm.curtailable:
+        return "the farm takes no limit; set farm.curtailable = true, or remove this fault"
     if fault.kind in FORECAST_FAULTS and "wind.forecast" not in site.points:
         return "the site has no point wind.forecast; map it, or remove this fault"
     key = FORMS[fault.kind].target
@@ -42,9 +79,8 @@ def _problem(fault: Fault, site: Site) -> str | None:
         return None
     if not targets:
         return f'"{fault.kind}" applies to no {key} of this site; remove this fault'
-    close = difflib.get_close_matches(fault.target, targets, n=1, cutoff=0.8)
-    mend = f"did you mean {close[0]}?" if close else f"use one of {', '.join(targets)}"
-    return f'"{fault.kind}" cannot apply to the {key} {fault.target!r}; {mend}'
+    fix = suggest(fault.target, targets)
+    return f'"{fault.kind}" cannot apply to the {key} {fault.target!r}; {fix}'
 
 
 def _targets(kind: Kind, site: Site) -> Collection[str]:
@@ -77,6 +113,10 @@ def _links(kind: Kind, site: Site) -> list[str]:
     needs = {
         Kind.LATE_REPLY: ModbusLink,
         Kind.SHORT_REPLY: ModbusLink,
+        Kind.LOST_REPLY: ModbusLink,
+        Kind.LOST_WRITE: ModbusLink,
+        Kind.NEEDS_PAUSE: ModbusLink,
+        Kind.SLOW_TO_CONNECT: TcpLink,
         Kind.ONE_CONNECTION: TcpLink,
     }
     return [name for name, link in site.links.items() if isinstance(link, needs.get(kind, object))]

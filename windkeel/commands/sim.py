@@ -41,12 +41,13 @@ def sim(
     from controller.interface.logs import configure_logs
     from drivers.sim.plant import Plant
     from drivers.sim.scada import CannotServeError
-    from drivers.sim.script import load_faults
+    from drivers.sim.script import Script, load_script
 
     site = load_site(site_path, overrides or ())
     check_wiring(site, site_path)
-    script = load_faults(faults, site) if faults else ()
-    plant = Plant(site, RealClock(), wind_from(wind, file_options, site), faults=script)
+    script = load_script(faults, site) if faults else Script()
+    weather = wind_from(wind, file_options, site)
+    plant = Plant(site, RealClock(), weather, script.physics(site), script.fault)
     configure_logs()
     try:
         asyncio.run(_serve(plant))

@@ -164,3 +164,116 @@ def test_without_its_watchdog_a_battery_keeps_its_last_setpoint():
     plant.write("bess.setpoint", 2.0)
     wait(plant, 60)
     assert plant.read("bess.power") == 2.0
+
+
+@pytest.mark.parametrize(
+    ("fault", "setpoint_mw", "power_mw"),
+    [
+        ({"kind": "stuck", "value": 5}, -2, 5),
+        ({"kind": "silent-derate", "value": 0.5}, 4, 3),
+        ({"kind": "weak-charge", "value": 0.2}, -4, -1),
+        ({"kind": "weak-charge", "value": 0.2}, 4, 4),
+        ({"kind": "weak-discharge", "value": 0}, 4, 0),
+        ({"kind": "weak-discharge", "value": 0}, -4, -4),
+    ],
+)
+def test_a_battery_misbehaves_without_saying_so(fault, setpoint_mw, power_mw):
+    plant = plant_by_hand(physics=IDEAL)
+    plant.inject(**fault, battery="bess")
+    plant.write("bess.setpoint", setpoint_mw)
+    wait(plant, 5)
+    shown = [plant.read(f"bess.{each}") for each in ("power", "max_charge", "max_discharge")]
+    assert shown == approx([power_mw, 5, 6])
+
+
+def test_a_battery_that_is_cut_off_says_nothing_and_goes_on_delivering():
+    plant = plant_by_hand(physics=IDEAL)
+    plant.write("bess.setpoint", 2.0)
+    plant.inject("cut-off", battery="bess")
+    with pytest.raises(RefusedError):
+        plant.write("bess.setpoint", 0.0)
+    wait(plant, 60)
+    assert (plant.read("bess.power"), plant.read("meter.power")) == (None, 12)
+
+
+def test_a_battery_trips_under_load_and_clears_its_own_alarm():
+    plant = plant_by_hand(physics=IDEAL)
+    plant.inject("trip-under-load", battery="vrb", value=1)
+    plant.write("vrb.setpoint", 1.5)
+    wait(plant, 1)
+    assert (plant.read("vrb.power"), plant.read("vrb.alarm")) == (0, 1)
+    plant.write("vrb.setpoint", 0.9)
+    wait(plant, 2)
+    assert (plant.read("vrb.power"), plant.read("vrb.alarm")) == (0.9, 0)
+    assert plant.inverters["vrb"].trips == 1
+
+
+@pytest.mark.parametrize(
+    ("fault", "output_mw", "curtailed"),
+    [
+        ({"kind": "ignored-limit"}, 10, 0),
+        ({"kind": "limit-error", "value": 1.1}, 6.6, 0),
+        ({"kind": "outside-curtailment", "value": 4}, 4, 1),
+        ({"kind": "breaker-open"}, 0, 0),
+    ],
+)
+def test_a_farm_with_a_limit_of_6_mw(fault, output_mw, curtailed):
+    plant = plant_by_hand(physics=IDEAL, farm={"curtailable": True})
+    plant.write("wind.limit", 6.0)
+    injected = plant.inject(**fault)
+    wait(plant, 2)
+    assert (plant.export_mw, plant.read("wind.curtailed")) == (approx(output_mw), curtailed)
+    plant.mend(injected)
+    wait(plant, 2)
+    assert plant.export_mw == approx(6)
+
+
+def test_the_grid_shows_its_frequency_and_its_breaker():
+    plant = plant_by_hand(physics=IDEAL)
+    plant.write("bess.setpoint", 2.0)
+    assert (plant.read("grid.frequency"), plant.read("grid.breaker")) == (50, 1)
+    plant.inject("frequency", value=50.7)
+    plant.inject("breaker-open")
+    wait(plant, 1)
+    assert (plant.read("grid.frequency"), plant.read("grid.breaker")) == (50.7, 0)
+    assert plant.export_mw == 0
+
+
+@pytest.mark.parametrize(
+    ("nature", "setpoint_mw", "point", "shown"),
+    [
+        ({"inverter_dead_band": 0.05}, 0.29, "bess.power", 0),
+        ({"inverter_dead_band": 0.05}, 0.31, "bess.power", 0.31),
+        ({"taper_from_soc": 0.2}, -5, "bess.power", -5 * 0.4 / 0.8),
+        ({"losses": 0.02}, 1, "meter.power", 10.8),
+        ({"available_bias": 0.05}, 0, "wind.available", 11.8),
+        ({"meter_average_s": 20}, 4, "meter.power", 10 + 4 * 9.75 / 20),
+    ],
+)
+def test_a_plants_nature_shows_10_s_after_a_setpoint(nature, setpoint_mw, point, shown):
+    plant = plant_by_hand(physics=replace(TIRELESS, **nature))
+    plant.write("bess.setpoint", setpoint_mw)
+    wait(plant, 10)
+    assert plant.read(point) == approx(shown, abs=0.01)
+
+
+def test_an_averaged_wind_reading_trails_a_gust():
+    plant = plant_by_hand(Wind.steps(10, 16, step_s=60), replace(IDEAL, wind_average_s=15))
+    wait(plant, 64.75)
+    assert (plant.read("wind.power"), plant.read("meter.power")) == (approx(12), 16)
+
+
+def test_an_soc_sags_under_load_and_rebounds():
+    plant = plant_by_hand(physics=replace(TIRELESS, soc_sag=0.04))
+    for setpoint_mw, sag in ((3.0, 0.02), (0.0, 0.0)):
+        plant.write("bess.setpoint", setpoint_mw)
+        wait(plant, 90)
+        assert plant.inverters["bess"].soc - plant.read("bess.soc") == approx(sag, abs=1e-4)
+
+
+def test_an_soc_drifts_until_it_is_recalibrated():
+    plant = plant_by_hand(physics=replace(IDEAL, soc_drift_per_hour=0.2))
+    wait(plant, 360)
+    assert plant.read("bess.soc") == approx(0.62)
+    wait(plant, 181)
+    assert plant.read("bess.soc") == approx(0.6, abs=1e-3)

@@ -5,14 +5,14 @@ import pytest
 import config
 from config.errors import InputError
 from drivers.sim.faults import Kind
-from drivers.sim.script import load_faults
+from drivers.sim.script import load_script
 from tests.support.bench import wired_site
 from tests.support.tools import ROOT
 
 
 def test_the_example_drill_suits_an_ordinary_site(tmp_path):
     drill = Path(config.__file__).parent / "examples" / "drill.toml"
-    faults = load_faults(drill, wired_site(tmp_path))
+    faults = load_script(drill, wired_site(tmp_path)).fault
     assert (faults[0].kind, faults[0].at_seconds, faults[0].end_s) == (Kind.GUST, 30, 60)
 
 
@@ -45,6 +45,30 @@ def test_a_bad_script_is_refused_with_the_file_the_place_and_the_mend(tmp_path, 
     path = tmp_path / "faults.toml"
     path.write_text(f"[[fault]]\n{keys}\n")
     with pytest.raises(InputError) as error:
-        load_faults(path, wired_site(tmp_path))
+        load_script(path, wired_site(tmp_path))
     assert str(error.value).startswith(f"{path}: ")
+    assert message in str(error.value)
+
+
+def test_a_script_sets_the_plants_nature(tmp_path):
+    path, site = tmp_path / "faults.toml", wired_site(tmp_path)
+    path.write_text("[plant]\nfarm_lag_seconds = 15\nlosses = 0.02\n")
+    physics = load_script(path, site).physics(site)
+    assert (physics.farm_lag_s, physics.losses, physics.inverter_lag_s) == (15, 0.02, 0.5)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[plant]\nfarm_lag_second = 3", "did you mean farm_lag_seconds?"),
+        ("[plant]\nlosses = 2", "losses is 2; make it 0 to 0.2"),
+        ('[[fault]]\nkind = "ignored-limit"', "set farm.curtailable = true"),
+        ("", "it is empty"),
+    ],
+)
+def test_a_nature_or_a_fault_that_cannot_be_is_refused(tmp_path, text, message):
+    path = tmp_path / "faults.toml"
+    path.write_text(text)
+    with pytest.raises(InputError) as error:
+        load_script(path, wired_site(tmp_path))
     assert message in str(error.value)
