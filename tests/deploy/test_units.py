@@ -30,3 +30,12 @@ def test_the_unit_passes_a_check_that_catches_a_misspelt_key(tmp_path, name):
 def test_the_units_exposure_is_2_5_or_better(name):
     result = analyze("security", "--offline=true", "--threshold=25", ROOT / "systemd" / name)
     assert result.returncode == 0, result.stdout + result.stderr
+
+
+@pytest.mark.parametrize("name", UNITS)
+@pytest.mark.parametrize(("group", "module"), [("ttyUSB", "usbserial"), ("ttyACM", "cdc_acm")])
+def test_the_module_of_a_usb_serial_port_is_loaded_before_its_group_is_allowed(name, group, module):
+    lines = (ROOT / "systemd" / name).read_text().splitlines()
+    assert f"DeviceAllow=char-{group} rw" in lines
+    naming = {line.partition("=")[0] for line in lines if f"modprobe@{module}.service" in line}
+    assert naming == {"Wants", "After"}
