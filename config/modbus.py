@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from config.network import Host, Port
 from config.scaling import Scaling
-from config.section import Positive, Section, SitePath, Whole
+from config.section import NonNegative, Positive, Section, SitePath, Whole
 
 Table = Literal["holding", "input"]
 RegisterType = Literal["int16", "uint16", "int32", "uint32", "float32", "float64"]
@@ -26,6 +26,12 @@ LAST_ADDRESS = 0xFFFF
 class ModbusLink(Section):
     device_id: Whole = Field(1, ge=0, le=255, description="The device's Modbus unit id.")
     timeout_seconds: Positive = Field(1.0, le=5, description="Longest wait for one reply.")
+    pause_seconds: NonNegative = Field(
+        0, le=2, description="Quiet between a reply and the next request."
+    )
+    connect_pause_seconds: NonNegative = Field(
+        0, le=30, description="Quiet between connecting and the first request."
+    )
 
 
 class TcpLink(ModbusLink):
@@ -39,6 +45,13 @@ class TcpLink(ModbusLink):
         return f"{self.host.lower()}:{self.port}"
 
 
+class RtuOverTcpLink(TcpLink):
+    protocol: Literal["modbus-rtu-over-tcp"] = Field(  # type: ignore[assignment]
+        description="RTU frames over TCP, to a converter that passes them on unchanged."
+    )
+    device_id: Whole = Field(1, ge=1, le=247, description="The device's address on the line.")
+
+
 class RtuLink(ModbusLink):
     protocol: Literal["modbus-rtu"] = Field(description="Modbus over a serial line.")
     device_id: Whole = Field(1, ge=1, le=247, description="The device's address on the line.")
@@ -50,6 +63,11 @@ class RtuLink(ModbusLink):
     @property
     def endpoint(self) -> str:
         return str(self.device)
+
+    @property
+    def character_seconds(self) -> float:
+        """The specification counts 11 bits, also where a line has only 10."""
+        return max(9 + (self.parity != "N") + self.stopbits, 11) / self.baudrate
 
 
 class Register(Scaling):

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Discriminator, Tag
 
-from config.modbus import RegisterPoint, RtuLink, TcpLink
+from config.modbus import RegisterPoint, RtuLink, RtuOverTcpLink, TcpLink
 from config.mqtt import MqttLink, TopicPoint
 
 
@@ -21,11 +21,14 @@ def _point_form(table: Any) -> str:
 Link = Annotated[
     Annotated[TcpLink, Tag("modbus-tcp")]
     | Annotated[RtuLink, Tag("modbus-rtu")]
+    | Annotated[RtuOverTcpLink, Tag("modbus-rtu-over-tcp")]
     | Annotated[MqttLink, Tag("mqtt")],
     Discriminator(
         _protocol,
         custom_error_type="protocol",
-        custom_error_message='set protocol to "modbus-tcp", "modbus-rtu" or "mqtt"',
+        custom_error_message=(
+            'set protocol to "modbus-tcp", "modbus-rtu", "modbus-rtu-over-tcp" or "mqtt"'
+        ),
     ),
 ]
 Point = Annotated[

@@ -15,3 +15,7 @@ class RefusedError(DeviceError):
     def __init__(self, reason: str, code: int | None = None) -> None:
         super().__init__(reason)
         self.code = code  # of a Modbus exception
+
+
+class BusyError(DeviceError):
+    """The device asks to be tried again later."""

@@ -12,7 +12,7 @@ from config.wiring import Point
 from controller.ports import Clock, LinkStatus, Message, Reading
 from drivers.health import Health
 from drivers.jobs import Job, run_briefly
-from drivers.modbus.bus import Bus, RtuBus, TcpBus
+from drivers.modbus.bus import Bus, bus_for
 from drivers.modbus.link import ModbusDevice
 from drivers.modbus.polling import Poller
 from drivers.modbus.settings import ProfileSettings
@@ -149,7 +149,7 @@ class SiteField:
 
     def _add_device(self, name: str, link: TcpLink | RtuLink, inputs: Mapping[str, Point]) -> None:
         if link.endpoint not in self._buses:
-            self._buses[link.endpoint] = TcpBus(link) if isinstance(link, TcpLink) else RtuBus(link)
+            self._buses[link.endpoint] = bus_for(link)
         device = self._devices[name] = ModbusDevice(link, self._buses[link.endpoint], self._clock)
         self._health[name] = device.health
         points = {key: point for key, point in inputs.items() if isinstance(point, RegisterPoint)}

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 from config.modbus import RegisterPoint
 from config.mqtt import TopicPoint
 from drivers.codec import encode
-from drivers.errors import DeviceError, RefusedError
+from drivers.errors import BusyError, DeviceError, RefusedError
 from drivers.health import Health
 from drivers.modbus.link import ModbusDevice
 from drivers.mqtt.link import Broker
@@ -79,16 +79,16 @@ class GuardedOutput:
         try:
             if self._settings:
                 await self._settings.ensure()
-        except RefusedError:
-            await self._stop_unguarded()
+        except (RefusedError, BusyError) as error:
+            await self._stop_unguarded(error, value)
             raise
         if await self._send_joined(value):
             return
         if self._armed_in == self._sessions():
             await self._setpoint.send(value)
-            await self._send_heartbeat()
+            await self._send_heartbeat(value)
         else:
-            await self._send_heartbeat()
+            await self._send_heartbeat(value)
             await self._setpoint.send(value)
         self._joinable = False  # the device takes apart what it refused together
 
@@ -96,18 +96,19 @@ class GuardedOutput:
         self._armed_in = []
         await self._setpoint.send(value)
 
-    async def _send_heartbeat(self) -> None:
+    async def _send_heartbeat(self, value: float) -> None:
         self._armed_in = []
         try:
             if self._heartbeat:
                 await self._heartbeat.send(self._beat)
         except DeviceError as error:
-            await self._stop_unguarded()
+            await self._stop_unguarded(error, value)
             raise type(error)(f"the heartbeat: {error}") from None
         self._armed_in = self._sessions()
 
-    async def _stop_unguarded(self) -> None:
-        if self._zero_is_safe:
+    async def _stop_unguarded(self, cause: DeviceError, value: float) -> None:
+        """A device that is only busy keeps its set-point, until zero is asked for."""
+        if self._zero_is_safe and not (isinstance(cause, BusyError) and value):
             with suppress(DeviceError):  # the caller reports the failure that led here
                 await self._setpoint.send(0.0)
 

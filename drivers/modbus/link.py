@@ -1,5 +1,6 @@
 """One device id on a bus."""
 
+import asyncio
 import math
 from collections.abc import Sequence
 
@@ -14,21 +15,17 @@ from pymodbus.pdu.register_message import (
 
 from config.modbus import ModbusLink, Table
 from controller.ports import Clock
-from drivers.errors import LinkError, RefusedError
+from drivers.errors import BusyError, LinkError, RefusedError
 from drivers.health import Health
 from drivers.modbus.bus import Bus
 
 RETRY_S = 0.5
 SHARED_RETRY_S = 5.0  # each try at a silent device keeps its neighbours waiting
+BUSY_WAITS_S = (0.02, 0.05, 0.1, 0.2, 0.4)
 READS = {"holding": ReadHoldingRegistersRequest, "input": ReadInputRegistersRequest}
+TRY_AGAIN = (ExcCodes.ACKNOWLEDGE, ExcCodes.DEVICE_BUSY)
 NOBODY_THERE = (ExcCodes.GATEWAY_PATH_UNAVIABLE, ExcCodes.GATEWAY_NO_RESPONSE)
-EXCEPTIONS = {
-    1: "illegal function",
-    2: "illegal address",
-    3: "illegal value",
-    4: "device failure",
-    6: "device busy",
-}
+EXCEPTIONS = {1: "illegal function", 2: "illegal address", 3: "illegal value", 4: "device failure"}
 
 
 class ModbusDevice:
@@ -38,8 +35,10 @@ class ModbusDevice:
         self._bus = bus
         self._clock = clock
         self._retry_at_s = -math.inf
+        self._was_answered = False  # the last request
+        self._connection = 0  # on which it last answered
         self._writes_many = True
-        bus.links.append(self.health)
+        bus.join(link, self.health)
 
     async def read(self, table: Table, address: int, count: int) -> list[int]:
         reply = await self._ask(READS[table](address=address, count=count))
@@ -62,28 +61,48 @@ class ModbusDevice:
             return await self.write(address, words)
         if reply.address != address:
             raise RefusedError(f"the device confirmed address {reply.address}, not {address}")
+        if not single and reply.count != len(words):
+            raise RefusedError(f"the device confirmed {reply.count} of {len(words)} registers")
         return None
 
     async def _ask(self, request: ModbusPDU) -> ModbusPDU:
+        """Repeat the request once if its reply is lost, and for a while if the device is busy."""
         request.dev_id = self._link.device_id
+        waits_s = iter(BUSY_WAITS_S)
+        while True:
+            try:
+                reply = await self._try(request)
+            except LinkError:
+                if not self.health.status.up:
+                    raise
+                reply = await self._try(request)
+            if not reply.isError():
+                return reply
+            if (code := reply.exception_code) not in TRY_AGAIN:
+                raise RefusedError(f"refused: {EXCEPTIONS.get(code, f'exception {code}')}", code)
+            if (wait_s := next(waits_s, None)) is None:
+                raise BusyError("the device stays busy")
+            await asyncio.sleep(wait_s)  # the bus is free meanwhile
+
+    async def _try(self, request: ModbusPDU) -> ModbusPDU:
         asked_s = self._clock.monotonic()
         async with self._bus.turn:
             if asked_s < self._retry_at_s:  # also for one that queued behind the failure
                 raise LinkError(self.health.status.problem)
             started_s = self._clock.monotonic()
+            was_answered, self._was_answered = self._was_answered, False
             try:
-                if self.health.status.up and not self._bus.is_open:
-                    self.health.fail("the connection was closed")
                 reply = await self._bus.exchange(request, self._link.timeout_seconds)
                 if reply.isError() and reply.exception_code in NOBODY_THERE:
                     raise LinkError(f"the gateway cannot reach device id {request.dev_id}")
             except LinkError as error:
-                self._rest(str(error), started_s)
+                if not was_answered:  # one lost reply does not bring the link down
+                    self._rest(str(error), started_s)
                 raise
+        if self._connection != self._bus.connections:
+            self.health.fail("the connection was closed")  # so that a new session begins
+        self._was_answered, self._connection = True, self._bus.connections
         self.health.succeed()
-        if reply.isError():
-            code = reply.exception_code
-            raise RefusedError(f"refused: {EXCEPTIONS.get(code, f'exception {code}')}", code)
         return reply
 
     def _rest(self, problem: str, started_s: float) -> None:

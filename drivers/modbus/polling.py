@@ -1,7 +1,6 @@
 """Reading a device's mapped points in few requests."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Protocol, TypeVar
 
 from pymodbus.constants import ExcCodes
@@ -9,7 +8,7 @@ from pymodbus.constants import ExcCodes
 from config.modbus import Register, Table
 from controller.ports import Clock
 from drivers.codec import BadValueError, decode
-from drivers.errors import LinkError, RefusedError
+from drivers.errors import BusyError, LinkError, RefusedError
 from drivers.modbus.link import ModbusDevice
 from drivers.readings import Observation, Readings
 
@@ -48,6 +47,8 @@ def grouped(points: Mapping[Key, Item], widest_gap: int = WIDEST_GAP) -> list[di
 
 
 class Poller:
+    """Reads neighbours together, and falls back on exact ranges for a device that will not."""
+
     def __init__(
         self, device: ModbusDevice, points: Mapping[str, Register], readings: Readings, clock: Clock
     ) -> None:
@@ -55,38 +56,58 @@ class Poller:
         self._groups = grouped(points)
         self._readings = readings
         self._clock = clock
+        self._unanswered: list[Group] = []  # at the last poll
 
     async def poll(self) -> None:
-        with suppress(LinkError):  # the link's status tells of it, and the readings age
-            for group in list(self._groups):
-                await self._read(group)
+        groups, unanswered = [], []
+        for group in self._groups:
+            try:
+                groups += await self._read(group) or [group]
+            except (LinkError, BusyError) as error:  # the readings age
+                groups.append(group)
+                unanswered += [group] * isinstance(error, LinkError)
+        self._groups, self._unanswered = groups, unanswered
 
-    async def _read(self, group: Group) -> None:
+    async def _read(self, group: Group) -> list[Group]:
+        """Give the requests by which to read it from now on, or none if all of it is refused."""
+        runs = grouped(group, widest_gap=0)
+        # Some devices refuse a gap by silence, which shows only if an exact range is answered.
+        doubts_gaps = len(runs) > 1 and group in self._unanswered
+        if doubts_gaps:
+            await self._read(runs[0])
+        try:
+            await self._read_whole(group)
+        except LinkError:
+            if not doubts_gaps:
+                raise
+            return runs
+        except RefusedError as error:
+            if len(runs) > 1:
+                return await self._read_parts(runs)
+            if len(group) > 1 and error.code is not None:
+                return await self._read_parts([{name: point} for name, point in group.items()])
+            for name in group:
+                self._record(name, Observation((), None, str(error)))
+            return []
+        return [group]
+
+    async def _read_parts(self, parts: list[Group]) -> list[Group]:
+        ways = [await self._read(part) for part in parts]
+        if not any(ways):
+            return []  # the device is at fault, not the width of the request
+        return [each for part, way in zip(parts, ways, strict=True) for each in way or [part]]
+
+    async def _read_whole(self, group: Group) -> None:
         first = next(iter(group.values()))
         count = max(point.end for point in group.values()) - first.address
-        try:
-            words = await self._device.read(first.table, first.address, count)
-        except RefusedError as error:
-            if error.code in TOO_WIDE and len(group) > 1:
-                await self._split(group)
-                return
-            seen = dict.fromkeys(group, Observation((), None, str(error)))
-        else:
-            seen = {
-                name: _observe(point, words[point.address - first.address :][: point.words])
-                for name, point in group.items()
-            }
-        for name, observation in seen.items():
-            self._readings.record(name, observation, self._clock.monotonic())
+        words = await self._device.read(first.table, first.address, count)
+        for name, point in group.items():
+            self._record(
+                name, _observe(point, words[point.address - first.address :][: point.words])
+            )
 
-    async def _split(self, group: Group) -> None:
-        """For a device that refuses gaps: read runs of neighbours, or else each point alone."""
-        runs = grouped(group, widest_gap=0)
-        parts = runs if len(runs) > 1 else [{name: point} for name, point in group.items()]
-        self._groups.remove(group)
-        self._groups.extend(parts)
-        for part in parts:
-            await self._read(part)
+    def _record(self, name: str, seen: Observation) -> None:
+        self._readings.record(name, seen, self._clock.monotonic())
 
 
 def _observe(point: Register, words: list[int]) -> Observation:

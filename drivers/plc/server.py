@@ -2,6 +2,7 @@
 
 import asyncio
 import struct
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 
@@ -28,6 +29,7 @@ HEADER = struct.Struct(">HHHB")  # transaction id, protocol, length, device id
 LONGEST_REQUEST = 254
 MOST_CLIENTS = 8
 IDLE_S = 120.0
+IN_USE_S = 3.0  # a client that has asked this lately is not dropped for a new one
 PAUSE_S = 0.02  # between one client's requests, so that none can take the tick's time
 READS = {3: ReadHoldingRegistersResponse, 4: ReadInputRegistersResponse}
 WRITE_ONE, WRITE_MANY = 6, 16
@@ -61,11 +63,13 @@ class _Server:
         self._orders = orders.OrderRegisters()
         self._framer = FramerSocket(DecodePDU(is_server=True))
         self._clients: dict[asyncio.Task[None], asyncio.StreamWriter] = {}
+        self._heard_s: dict[asyncio.StreamWriter, float] = {}  # each client's last request
         self._last_refused = ""
 
     def accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         peer = writer.get_extra_info("peername")
-        if peer and self._plc.allows(peer[0]) and len(self._clients) < MOST_CLIENTS:
+        if peer and self._plc.allows(peer[0]) and self._make_room():
+            self._heard_s[writer] = time.monotonic()
             task = asyncio.create_task(self._attend(reader, writer, peer[0]))
             self._clients[task] = writer
             task.add_done_callback(self._part)
@@ -80,8 +84,21 @@ class _Server:
         if tasks := [task for task in self._clients if task.cancel()]:
             await asyncio.wait(tasks)
 
+    def _make_room(self) -> bool:
+        """A PLC that loses power or its cable leaves a silent connection behind."""
+        if len(self._heard_s) < MOST_CLIENTS:
+            return True
+        quietest = min(self._heard_s, key=self._heard_s.__getitem__)
+        if time.monotonic() - self._heard_s[quietest] < IN_USE_S:
+            return False
+        del self._heard_s[quietest]
+        quietest.transport.abort()
+        return True
+
     def _part(self, task: asyncio.Task[None]) -> None:
-        self._clients.pop(task).close()
+        writer = self._clients.pop(task)
+        self._heard_s.pop(writer, None)
+        writer.close()
         if not task.cancelled() and task.exception():
             log.error("a PLC connection failed", exc_info=task.exception())
 
@@ -97,6 +114,9 @@ class _Server:
                     if protocol or not 1 < length <= LONGEST_REQUEST:
                         return
                     frame = await reader.readexactly(length - 1)
+                if writer.is_closing():  # it has made room for another
+                    return
+                self._heard_s[writer] = time.monotonic()
                 reply = await self._reply(frame, client)
                 if isinstance(reply, ExcCodes):
                     reply = ExceptionResponse(frame[0] & 0x7F, reply)

@@ -18,7 +18,7 @@ from pymodbus.exceptions import ModbusIOException
 from pymodbus.framer import FramerBase, FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU, ExceptionResponse, ModbusPDU
 
-from config.modbus import RtuLink, TcpLink
+from config.modbus import RtuLink, RtuOverTcpLink, TcpLink
 from drivers.sim.faults import Fault, Kind
 from drivers.sim.plant import Plant
 from drivers.sim.registers import units_at
@@ -34,9 +34,9 @@ class Endpoint:
         self._plant = plant
         self._units = units_at(plant, link.endpoint)
         self._links = [name for unit in self._units.values() for name in unit.links]
-        self._is_serial = isinstance(link, RtuLink)
+        self._is_rtu = isinstance(link, RtuLink | RtuOverTcpLink)
         decoder = DecodePDU(is_server=True)
-        self._framer: FramerBase = (FramerRTU if self._is_serial else FramerSocket)(decoder)
+        self._framer: FramerBase = (FramerRTU if self._is_rtu else FramerSocket)(decoder)
 
     async def keep_up(self) -> None:
         """Do what falls due without a request."""
@@ -75,7 +75,7 @@ class Endpoint:
     async def _reply(self, device_id: int, frame: bytes) -> bytes | None:
         if self._fault(Kind.DOWN) or self._fault(Kind.SILENT, device_id):
             return None
-        if self._is_serial and device_id not in self._units:
+        if self._is_rtu and device_id not in self._units:
             return None  # it is for another device on the line
         response = await self._respond(device_id, frame)
         if self._fault(Kind.SHORT_REPLY, device_id) and frame[0] in (READ_HOLDING, READ_INPUT):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from config.scaling import PER_UNIT
 from config.site import Site
 from controller.ports import Clock
-from drivers.errors import LinkError, RefusedError
+from drivers.errors import BusyError, LinkError, RefusedError
 from drivers.readings import Observation, Readings
 from drivers.sunspec.discovery import ModelMap
 from drivers.sunspec.models import SPECS, Snapshot
@@ -57,8 +57,8 @@ class SunSpecInputs:
     async def poll(self) -> None:
         try:
             self.snapshot = await self._models.read(self._wanted)
-        except LinkError:
-            return  # the link's status tells of it, and the readings age
+        except (LinkError, BusyError):
+            return  # the readings age
         except RefusedError as error:
             seen, problem = {}, str(error)
         else:

@@ -173,10 +173,31 @@ async def test_malformed_or_oversized_requests_are_refused_and_the_server_goes_o
         assert await read(rig, 1, 1) == [1]
 
 
-async def test_clients_beyond_the_limit_are_turned_away(tmp_path):
+async def test_a_full_server_turns_a_client_away_while_all_are_in_use(tmp_path, monkeypatch):
+    monkeypatch.setattr("drivers.plc.server.IN_USE_S", 3600)
     async with plant_with_plc(tmp_path) as rig:
         others = [await asyncio.open_connection("127.0.0.1", rig.port) for _ in range(MOST_CLIENTS)]
         assert await answer_to(rig.port, READ_STATE) == b""
+        assert await read(rig, 1, 1) == [1]
+        for _, writer in others:
+            writer.close()
+
+
+async def test_a_full_server_drops_its_longest_silent_client_for_a_new_one(tmp_path, monkeypatch):
+    async def is_served(reader, writer):
+        writer.write(READ_STATE)
+        return bool(await reader.read(260))
+
+    monkeypatch.setattr("drivers.plc.server.IN_USE_S", 0)
+    async with plant_with_plc(tmp_path) as rig:
+        others = []
+        for _ in range(MOST_CLIENTS - 1):
+            others.append(await asyncio.open_connection("127.0.0.1", rig.port))
+            assert await is_served(*others[-1])
+        await read(rig, 1, 1)  # the oldest connection is the last to be heard
+        assert await answer_to(rig.port, READ_STATE)
+        assert await others[0][0].read() == b""
+        assert all([await is_served(*other) for other in others[1:]])
         assert await read(rig, 1, 1) == [1]
         for _, writer in others:
             writer.close()
