@@ -6,7 +6,7 @@ from pydantic import Field
 
 from config.section import NonNegative, Number, Positive, Section
 
-StrategyName = Literal["cycle", "cycle-strict", "hourly", "feedback", "mpc", "fuzzy"]
+StrategyName = Literal["cycle", "cycle-strict", "hourly", "feedback", "follow", "mpc", "fuzzy"]
 
 
 class Planning(Section):

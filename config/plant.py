@@ -1,6 +1,5 @@
-"""The farm and its market."""
+"""The wind farm."""
 
-from typing import Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from pydantic import Field, field_validator
@@ -8,9 +7,8 @@ from pydantic import Field, field_validator
 from config.batteries import Bess as Bess
 from config.batteries import Storage as Storage
 from config.batteries import Vrb as Vrb
-from config.section import Flag, Positive, Section, Whole
-
-PeriodMinutes = Literal[5, 10, 15, 20, 30, 60]
+from config.market import Market as Market
+from config.section import Flag, Positive, Section
 
 
 def zones_by_lower_name() -> dict[str, str]:
@@ -41,26 +39,6 @@ class Identity(Section):
                 return name
             raise ValueError('no such time zone; use a name such as "Europe/Paris"') from None
         return timezone
-
-
-class Market(Section):
-    period_minutes: PeriodMinutes = Field(30, description="Length of a trading period.")
-    gate_minutes: Whole = Field(
-        60, ge=0, multiple_of=5, description="A period's level is firm this long before it starts."
-    )
-
-    @property
-    def period_s(self) -> float:
-        return self.period_minutes * 60.0
-
-    @property
-    def gate_s(self) -> float:
-        return self.gate_minutes * 60.0
-
-    @property
-    def reach_s(self) -> float:
-        """How far ahead a period ends as its gate closes. No plan can be shorter."""
-        return self.gate_s + self.period_s
 
 
 class Farm(Section):

@@ -21,6 +21,10 @@ def scheduler_for(site: Site) -> Scheduler:
         from planner.feedback import Feedback
 
         return Feedback(site)
+    if site.planner.strategy == "follow":
+        from planner.follow import Follow
+
+        return Follow(site)
     from planner.hourly import Hourly
 
     return Hourly()

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from planner.forecast import Forecast
+from planner.prices import Prices
 from planner.ramps import ExportHistory
 from planner.schedule import Period, Target
+from planner.series import Series
 
 
 class PlantState(NamedTuple):
@@ -23,12 +25,15 @@ class PlantState(NamedTuple):
 class Situation:
     """What is known at a gate closure."""
 
-    forecast: Forecast  # from now to the end of the horizon
+    forecast: Forecast  # from now to the end of the horizon, or of the prices if that is later
     plant: PlantState
     firm: tuple[Period, ...]  # from the current period up to the first open one
     previous_mw: float | None  # the level just before the first open period
     open_starts_s: tuple[float, ...]  # the periods to plan; the first may have begun
     draft: tuple[Period, ...] = ()  # what the plan before gave for the open periods
+    closing: int = 1  # how many of the open periods this plan makes firm
+    prices: Prices | None = None  # for each period; None to plan for the schedule alone
+    outside: Series | None = None  # the trader's levels, for `follow`
 
 
 class Plan(NamedTuple):

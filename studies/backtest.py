@@ -11,9 +11,9 @@ from typing import get_args
 import numpy as np
 
 from config.errors import InputError
-from config.plant import PeriodMinutes
+from config.market import PeriodMinutes
 from config.site import Site
-from controller.law import BatteryReading, Law, Snapshot, State
+from controller.law import BatteryReading, Law, Orders, Snapshot, State
 from controller.supervision.compliance import Compliance, rules_of
 from planner import gate
 from planner.battery import batteries_of, initial_socs
@@ -21,11 +21,14 @@ from planner.fallback import fallback_plan, fallback_target
 from planner.forecast import Forecaster, forecast_from
 from planner.hourly import Hourly
 from planner.life import Wear
+from planner.prices import Prices
 from planner.schedule import Aim, Schedule, Target
 from planner.series import Series
+from planner.settlement import Money, has_own_price
 from planner.strategies import has_schedule, scheduler_for, smoother_for
 from planner.strategy import Moment, PlanningError
-from studies.foresight import ForecastName, forecaster_for
+from studies.earnings import check_prices, settle_trace
+from studies.foresight import ForecastName, PublishedPrices, forecaster_for
 from studies.trace import Trace
 
 TOLERANCE_MW = 1e-3
@@ -45,19 +48,43 @@ class Backtest:
     plans: int
     fallbacks: int
     skipped_rows: int
+    money: Money | None  # None where no price was given and none is planned for
 
 
 def backtest(
-    site: Site, wind: Series, forecast: ForecastName = "own", progress: Progress | None = None
+    site: Site,
+    wind: Series,
+    forecast: ForecastName = "own",
+    progress: Progress | None = None,
+    *,
+    prices: Prices | None = None,
+    outside: Series | None = None,
+    storage: bool = True,
 ) -> Backtest:
-    """Run the site's strategy over the record. The plant stands still through a gap."""
+    """Run the site's strategy over the record. The plant stands still through a gap.
+
+    `outside` is the schedule for `follow`. Without `storage` it is the same farm, with the same
+    forecast, gate, bidding and curtailment, but with every battery out of service.
+    """
     measured = np.flatnonzero(~np.isnan(wind.power_mw))
     if not len(measured):
         raise InputError("the wind record has no measured rows")
+    if (site.planner.strategy == "follow") != (outside is not None):
+        raise InputError(
+            "the strategy follow and --schedule FILE go together: give both or neither"
+        )
+    if prices is not None:
+        check_prices(prices, wind)
     site = _with_periods_of_at_least(site, wind.step_s)
-    forecaster = forecaster_for(forecast, wind, site.rated_mw)
+    forecaster = forecaster_for(forecast, wind, site.rated_mw, site.site.timezone)
     law = Law(site)
-    strategy = (_Scheduling if has_schedule(site) else _Smoothing)(site, law, forecaster)
+    published = PublishedPrices(site, prices, wind) if prices else None
+    strategy = (
+        _Scheduling(site, law, forecaster, published, outside)
+        if has_schedule(site)
+        else _Smoothing(site, law, forecaster)
+    )
+    orders = Orders() if storage else Orders(out_of_service=frozenset(site.battery_names))
     batteries, strings = batteries_of(site), site.bess.strings
     state, socs = law.initial_state(), initial_socs(site)
     wear = tuple(Wear() for _ in range(strings))
@@ -75,7 +102,7 @@ def backtest(
             forecaster.observe(time_s - step_s, step_s, wind_mw)
             resumes = False
         readings = tuple(map(BatteryReading, socs))
-        snapshot = Snapshot(time_s, step_s, wind_mw, readings, available_mw=wind_mw)
+        snapshot = Snapshot(time_s, step_s, wind_mw, readings, available_mw=wind_mw, orders=orders)
         aim = strategy.aim(state, snapshot, wind_mw, load_mw)
         elapsed_s = state.elapsed_s
         state, setpoints = law.step(state, snapshot, aim)
@@ -101,16 +128,19 @@ def backtest(
             (time_s, wind_mw, curtailed_mw, reference_mw or 0.0, export_mw, *powers, *socs)
         )
 
+    trace = Trace.from_rows(site, step_s, np.frombuffer(values).reshape(len(measured), -1))
+    has_money = prices or has_own_price(site) or site.planner.objective == "profit"
     return Backtest(
         site=site,
         forecast=forecast,
-        trace=Trace.from_rows(site, step_s, np.frombuffer(values).reshape(len(measured), -1)),
+        trace=trace,
         wear=wear,
         compliance=compliance,
         relaxations=strategy.relaxations,
         plans=strategy.plans,
         fallbacks=strategy.fallbacks,
         skipped_rows=len(wind) - len(measured),
+        money=settle_trace(site, trace, prices) if has_money else None,
     )
 
 
@@ -156,8 +186,15 @@ class _Strategy(ABC):
 
 
 class _Scheduling(_Strategy):
-    def __init__(self, site: Site, law: Law, forecaster: Forecaster) -> None:
-        self._scheduler = scheduler_for(site)
+    def __init__(
+        self,
+        site: Site,
+        law: Law,
+        forecaster: Forecaster,
+        prices: PublishedPrices | None,
+        outside: Series | None,
+    ) -> None:
+        self._scheduler, self._prices, self._outside = scheduler_for(site), prices, outside
         # No level of `hourly` hangs on a later one, and here nobody reads those still open.
         if isinstance(self._scheduler, Hourly):
             site = _with_shortest_horizon(site)
@@ -166,10 +203,14 @@ class _Scheduling(_Strategy):
 
     def aim(self, state: State, snapshot: Snapshot, wind_mw: float, load_mw: float) -> Schedule:
         site, now_s, before = self._site, snapshot.time_s, self._schedule
+        if site.market.daily_gate and now_s < self._due_s < now_s + snapshot.seconds:
+            now_s = self._due_s  # by the row's end, the next day's prices may be out
         if now_s < self._due_s:
             return before
         plant = self._law.plant_state(snapshot)
-        situation = gate.situation_at(site, now_s, before, self._forecaster, plant)
+        situation = gate.situation_at(
+            site, now_s, before, self._forecaster, plant, self._prices_at(now_s), self._outside
+        )
         self.plans += 1
         try:
             plan = self._scheduler.plan(situation)
@@ -181,6 +222,11 @@ class _Scheduling(_Strategy):
             self._schedule = gate.commit(site, now_s, before, situation, plan)
         self._due_s = gate.next_closure_s(site, self._schedule)
         return self._schedule
+
+    def _prices_at(self, now_s: float) -> Prices | None:
+        if self._site.planner.objective != "profit":
+            return None
+        return self._prices.at(now_s) if self._prices else gate.flat_prices(self._site, now_s)
 
 
 class _Smoothing(_Strategy):

@@ -1,14 +1,23 @@
-"""The forecasts that a backtest can plan on."""
+"""What a backtest may know ahead of time: forecasts, and prices once they are published."""
 
+import math
+from datetime import time
 from typing import Literal
 
 import numpy as np
 
+from config.site import Site
+from planner.days import DAY_S, day_ahead_end_s, local_time_s
 from planner.forecast import STEP_S, Forecast, Forecaster, Persistence
 from planner.forecaster import OwnForecaster
+from planner.prices import HISTORY_S, Prices
 from planner.series import Series
 
 ForecastName = Literal["own", "persistence", "perfect"]
+
+# Local times, on the day before.
+FORECAST_ISSUED, PRICES_PUBLISHED = time(11), time(13)
+SETTLED_AFTER_S = DAY_S  # from a period's end
 
 
 class Perfect:
@@ -34,12 +43,53 @@ class Perfect:
         return Forecast(start_s, power_mw, np.zeros(steps))
 
 
-def forecaster_for(name: ForecastName, wind: Series, rated_mw: float) -> Forecaster:
+class DayAhead(OwnForecaster):
+    """The built-in forecaster, handed each day of the record's forecast when that is issued."""
+
+    def __init__(self, rated_mw: float, timezone: str, column: Series) -> None:
+        super().__init__(rated_mw)
+        self._timezone, self._column = timezone, column
+        self._next_issue_s = -math.inf
+
+    def observe(self, time_s: float, seconds: float, wind_mw: float) -> None:
+        self._issue(time_s)
+        super().observe(time_s, seconds, wind_mw)
+
+    def forecast(self, start_s: float, steps: int) -> Forecast:
+        self._issue(start_s)
+        return super().forecast(start_s, steps)
+
+    def _issue(self, now_s: float) -> None:
+        if now_s < self._next_issue_s:
+            return
+        column, end_s = self._column, day_ahead_end_s(self._timezone, now_s, FORECAST_ISSUED)
+        rows = max(math.ceil((end_s - column.start_s) / column.step_s), 0)
+        self.receive(Series(column.start_s, column.step_s, column.power_mw[:rows]))
+        self._next_issue_s = local_time_s(self._timezone, end_s, -1, FORECAST_ISSUED)
+
+
+class PublishedPrices:
+    """A price file, of which a plan sees only what the market had published by then."""
+
+    def __init__(self, site: Site, prices: Prices, wind: Series) -> None:
+        period_s = site.market.period_s
+        start_s = max(prices.start_s, wind.start_s - HISTORY_S) // period_s * period_s
+        count = math.ceil((min(prices.end_s, wind.end_s + 2 * DAY_S) - start_s) / period_s)
+        self._timezone, self._all = site.site.timezone, prices.resampled(start_s, period_s, count)
+
+    def at(self, now_s: float) -> Prices | None:
+        until_s = day_ahead_end_s(self._timezone, now_s, PRICES_PUBLISHED)
+        known = self._all.as_known(now_s, until_s, now_s - SETTLED_AFTER_S)
+        return known if known.end_s > now_s else None
+
+
+def forecaster_for(
+    name: ForecastName, wind: Series, rated_mw: float, timezone: str = "UTC"
+) -> Forecaster:
     if name == "perfect":
         return Perfect(wind)
     if name == "persistence":
         return Persistence()
-    forecaster = OwnForecaster(rated_mw)
-    if wind.forecast_mw is not None:
-        forecaster.receive(Series(wind.start_s, wind.step_s, wind.forecast_mw))
-    return forecaster
+    if wind.forecast_mw is None:
+        return OwnForecaster(rated_mw)
+    return DayAhead(rated_mw, timezone, Series(wind.start_s, wind.step_s, wind.forecast_mw))

@@ -27,11 +27,10 @@ class CycleStrict:
 
     def plan(self, situation: Situation) -> Plan:
         """Only a period with `bess_mw` is decided. The rest show the forecast's mean for now."""
-        starts_s, forecast = situation.open_starts_s, situation.forecast
+        starts_s = situation.open_starts_s
         periods = self._carried_on(situation)
         relaxations: list[str] = []
-        last_firm_s = forecast.start_s + self._site.market.gate_s
-        while len(periods) < len(starts_s) and starts_s[len(periods)] <= last_firm_s:
+        while len(periods) < situation.closing:
             decided, relaxation = self._decide(situation, periods)
             periods += decided
             relaxations += [relaxation] if relaxation else []

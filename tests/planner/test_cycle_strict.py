@@ -83,7 +83,7 @@ def test_gusts_beyond_both_batteries_get_one_period_at_the_mean():
 
 
 def test_each_period_that_a_first_plan_makes_firm_is_decided_and_counted():
-    found = plan(situation(GUSTY), market={"gate_minutes": 60})
+    found = plan(replace(situation(GUSTY), closing=3))
     assert found.relaxations == ("forecast_mean",) * 3
 
 

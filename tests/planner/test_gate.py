@@ -1,4 +1,5 @@
 import math
+from datetime import datetime
 
 import pytest
 
@@ -65,3 +66,39 @@ def test_a_plan_with_no_number_in_it_is_refused(level_mw):
 
     with pytest.raises(PlanningError):
         replan(make_site(), 0, EMPTY, 10, strategy=broken)
+
+
+def daily_site(timezone="Europe/Brussels", minutes=15):
+    market = {"daily_gate": "12:00", "period_minutes": minutes}
+    return make_site(site={"timezone": timezone}, market=market)
+
+
+def minute_of(stamp):
+    return (datetime.fromisoformat(stamp).timestamp() - START_S) / 60
+
+
+@pytest.mark.parametrize(
+    ("noon", "hours"),
+    [
+        ("2026-03-28T12:00+01:00", 23),
+        ("2026-06-01T12:00+02:00", 24),
+        ("2026-10-24T12:00+02:00", 25),
+    ],
+)
+def test_a_daily_gate_fixes_all_of_the_next_local_day(noon, hours):
+    site, minute = daily_site(), minute_of(noon)
+    morning = replan(site, minute - 1, Schedule(900), wind_mw=10)
+    assert max(firm_levels(morning)) == minute + 12 * 60 - 15
+    assert sum(not period.firm for period in morning.periods) == hours * 4
+    assert gate.next_closure_s(site, morning) == START_S + minute * 60
+
+    closed = replan(site, minute, morning, wind_mw=20)
+    assert list(firm_levels(closed).values()).count(20) == hours * 4
+    assert gate.next_closure_s(site, closed) == START_S + (minute + hours * 60) * 60
+
+
+def test_a_period_that_straddles_local_midnight_closes_with_the_day_it_starts_in():
+    site, minute = daily_site("Asia/Kolkata", 60), minute_of("2026-01-05T12:00+05:30")
+    schedule = replan(site, minute, Schedule(3600), wind_mw=10)
+    assert max(firm_levels(schedule)) == minute_of("2026-01-06T23:30+05:30")
+    assert gate.next_closure_s(site, schedule) == START_S + (minute + 24 * 60) * 60
