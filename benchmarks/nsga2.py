@@ -81,6 +81,7 @@ class CycleProblem(Problem):  # type: ignore[misc]
         soc_per_mw = STEP_HOURS / bess.energy_mwh
         turn_soc = soc + charge_mw.sum(axis=1) * soc_per_mw * bess.charge_efficiency
         end_soc = turn_soc - discharge_mw.sum(axis=1) * soc_per_mw / bess.discharge_efficiency
+        assert bess.chemistry == "lead-acid"
         usable = usable_fraction(bess, discharge_mw.max(axis=1))
         charged, high = bess.soc_upper_range
         floor, top = (high - (high - each) * usable for each in bess.soc_lower_range)

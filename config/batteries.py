@@ -1,14 +1,30 @@
 """The batteries, as their datasheets describe them."""
 
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from config.section import Fraction, Number, Positive, Section, Whole, rising
 
+
+def _at_most_one(share: float) -> float:
+    if share > 1:
+        raise ValueError(f"write a share of at most 1, such as 0.8 for 80 %, not {share:g}")
+    return share
+
+
 SocRange = Annotated[tuple[Fraction, Fraction], AfterValidator(rising)]
-Share = Annotated[Number, Field(gt=0, le=1)]
+Share = Annotated[Number, Field(gt=0), AfterValidator(_at_most_one)]
 
 
 class Storage(Section):
@@ -27,7 +43,62 @@ class Capacity(Section):
     fraction: Share = Field(description="Share of the nominal capacity that it yields.")
 
 
-class Bess(Storage):
+class CycleLife(Section):
+    depth: Share = Field(description="Depth of a cycle, as a share of `energy_mwh`.")
+    cycles: Positive = Field(description="How many such cycles the battery lasts.")
+
+
+class MainBattery(Storage):
+    """What the BESS has in either chemistry."""
+
+    strings: Whole = Field(
+        1, ge=1, le=32, description="Equal strings that share these totals, each with its points."
+    )
+    cycle_life: tuple[CycleLife, ...] = Field(
+        (), description="A datasheet's cycles by depth. It replaces `rated_cycles`."
+    )
+    calendar_life_years: Positive | None = Field(
+        None, le=100, description="How long the battery lasts however little it is used."
+    )
+
+    @field_validator("cycle_life")
+    @classmethod
+    def _lasts_less_when_deeper(cls, table: tuple[CycleLife, ...]) -> tuple[CycleLife, ...]:
+        rows = tuple(sorted(table, key=lambda row: row.depth))
+        for shallow, deep in pairwise(rows):
+            if deep.depth == shallow.depth:
+                raise ValueError(f"two rows have the depth {deep.depth:g}; keep one")
+            if deep.cycles > shallow.cycles:
+                raise ValueError(
+                    f"depth {deep.depth:g} has more cycles than depth {shallow.depth:g}; "
+                    "give a deeper row fewer cycles"
+                )
+        return rows
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_keys_of_its_own_chemistry(cls, table: Any) -> Any:
+        other, fix = (
+            (LeadAcid, 'is only for lead-acid; remove it, or set chemistry = "lead-acid"')
+            if cls is Lithium
+            else (Lithium, 'is only for lithium; remove it, or set chemistry = "lithium"')
+        )
+        foreign = other.model_fields.keys() - cls.model_fields.keys()
+        if not isinstance(table, dict) or foreign.isdisjoint(table):
+            return table
+        error = PydanticCustomError("chemistry", fix)
+        raise ValidationError.from_exception_data(
+            cls.__name__,
+            [
+                InitErrorDetails(type=error, loc=(key,), input=None)
+                for key in table
+                if key in foreign
+            ],
+        )
+
+
+class LeadAcid(MainBattery):
+    chemistry: Literal["lead-acid"] = Field("lead-acid", description="The kind of cells.")
     rated_charge_mw: Positive = Field(
         description="Charging power for routine use. Studies report the time spent above it."
     )
@@ -46,9 +117,10 @@ class Bess(Storage):
     )
     rated_cycles: Positive = Field(1500, description="Cycles of life at `rated_depth`.")
     rated_depth: Share = Field(0.8, description="Depth of discharge of the rated cycles.")
-    strings: Whole = Field(
-        1, ge=1, le=32, description="Equal strings that share these totals, each with its points."
-    )
+
+    @property
+    def soc_range(self) -> tuple[float, float]:
+        return self.soc_lower_range[0], self.soc_upper_range[1]
 
     @field_validator("capacity_table")
     @classmethod
@@ -79,5 +151,59 @@ class Bess(Storage):
         return self
 
 
+class Lithium(MainBattery):
+    """Any power up to the largest is routine, and a swing ends at a SOC limit, not in a range."""
+
+    chemistry: Literal["lithium"] = Field(description="The kind of cells.")
+    soc_range: SocRange = Field(description="The SOC floor and ceiling.")
+    rated_cycles: Positive | None = Field(None, description="Cycles of life at `rated_depth`.")
+    rated_depth: Share = Field(1.0, description="Depth of discharge of the rated cycles.")
+
+    @property
+    def rated_charge_mw(self) -> float:
+        return self.max_charge_mw
+
+    @property
+    def rated_discharge_mw(self) -> float:
+        return self.max_discharge_mw
+
+    @property
+    def soc_lower_range(self) -> tuple[float, float]:
+        return self.soc_range[0], self.soc_range[0]
+
+    @property
+    def soc_upper_range(self) -> tuple[float, float]:
+        return self.soc_range[1], self.soc_range[1]
+
+
+def _chemistry(table: Any) -> str | None:
+    if isinstance(table, dict):
+        name = table.get("chemistry", "lead-acid")
+    else:
+        name = getattr(table, "chemistry", "lead-acid")
+    return name if isinstance(name, str) else None
+
+
+Bess = LeadAcid | Lithium
+BessSection = Annotated[
+    Annotated[LeadAcid, Tag("lead-acid")] | Annotated[Lithium, Tag("lithium")],
+    Discriminator(
+        _chemistry,
+        custom_error_type="chemistry",
+        custom_error_message='set bess.chemistry to "lead-acid" or "lithium"',
+    ),
+]
+
+
 class Vrb(Storage):
     soc_range: SocRange = Field(description="The SOC floor and ceiling.")
+    standing_loss_fraction: Number = Field(
+        0.0,
+        ge=0,
+        le=0.2,
+        description="What its pumps draw, as a share of `max_discharge_mw`. Usually 0.02 to 0.05.",
+    )
+
+    @property
+    def standing_loss_mw(self) -> float:
+        return self.standing_loss_fraction * self.max_discharge_mw

@@ -4,13 +4,14 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
+from config.batteries import BessSection, Lithium, Vrb
 from config.costs import Costs
 from config.devices import Device
 from config.fuzzy import Fuzzy
 from config.grid_code import GridCode, Ramp
 from config.mpc import Mpc, default_ramp
 from config.planning import Planning
-from config.plant import Bess, Farm, Identity, Market, Vrb
+from config.plant import Farm, Identity, Market
 from config.plc import Plc
 from config.section import Section
 from config.service import Control, Http
@@ -27,7 +28,7 @@ class Site(Section):
     market: Market = _optional("Trading periods, which are kept in UTC.")
     planner: Planning = _optional("The strategy and its trade-off.")
     farm: Farm = _optional("What the farm and its meter can do.")
-    bess: Bess = Field(description="The lead-acid battery, with all its strings together.")
+    bess: BessSection = Field(description="The main battery, with all its strings together.")
     vrb: Vrb | None = Field(None, description="The flow battery. Leave it out if there is none.")
     grid_code: GridCode = _optional("The grid operator's standing rules.")
     mpc: Mpc = _optional("Settings of the `mpc` strategy.")
@@ -72,5 +73,14 @@ class Site(Section):
             raise ValueError(
                 "planner.horizon_hours must reach one period past market.gate_minutes; "
                 f"make it {least_hours:.3g} or more"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _strategy_suits_the_battery(self) -> Self:
+        if self.planner.strategy == "cycle-strict" and isinstance(self.bess, Lithium):
+            raise ValueError(
+                'planner.strategy: "cycle-strict" swings lead-acid between its SOC ranges, which '
+                'lithium does not have; use "cycle"'
             )
         return self

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from config.batteries import Bess, Vrb
+from config.batteries import Bess, LeadAcid, Vrb
 from config.site import Site
 from planner.series import Floats
 
@@ -26,20 +26,38 @@ class Battery:
     # The SOC floor by discharge power, from rated power up to the largest.
     floor_mw: tuple[float, ...]
     floor_soc: tuple[float, ...]
+    # What pumps draw from the cells, at work or at rest, until SOC is down to its floor.
+    standing_loss_mw: float = 0.0
+
+    @classmethod
+    def of(cls, spec: Bess | Vrb) -> Self:
+        low, high = spec.soc_range
+        power_mw, floor = np.array([spec.max_discharge_mw]), np.array([low])
+        if isinstance(spec, LeadAcid):
+            power_mw = np.unique(
+                np.linspace(spec.rated_discharge_mw, spec.max_discharge_mw, FLOOR_KNOTS)
+            )
+            floor = low + (high - low) * (1 - usable_fraction(spec, power_mw))
+        return cls(
+            spec.energy_mwh,
+            spec.max_charge_mw,
+            spec.max_discharge_mw,
+            spec.charge_efficiency,
+            spec.discharge_efficiency,
+            low,
+            high,
+            tuple(power_mw.tolist()),
+            tuple(floor.tolist()),
+            spec.standing_loss_mw if isinstance(spec, Vrb) else 0.0,
+        )
 
     @classmethod
     def lead_acid(cls, bess: Bess) -> Self:
-        low, high = bess.soc_lower_range[0], bess.soc_upper_range[1]
-        power_mw = np.unique(
-            np.linspace(bess.rated_discharge_mw, bess.max_discharge_mw, FLOOR_KNOTS)
-        )
-        floor = low + (high - low) * (1 - usable_fraction(bess, power_mw))
-        return cls(*_ratings(bess), low, high, tuple(power_mw.tolist()), tuple(floor.tolist()))
+        return cls.of(bess)
 
     @classmethod
     def flow(cls, vrb: Vrb) -> Self:
-        low, high = vrb.soc_range
-        return cls(*_ratings(vrb), low, high, (vrb.max_discharge_mw,), (low,))
+        return cls.of(vrb)
 
     def scaled(self, share: float) -> Self:
         """This share of the battery, such as one of its strings."""
@@ -49,6 +67,7 @@ class Battery:
             max_charge_mw=self.max_charge_mw * share,
             max_discharge_mw=self.max_discharge_mw * share,
             floor_mw=tuple(power_mw * share for power_mw in self.floor_mw),
+            standing_loss_mw=self.standing_loss_mw * share,
         )
 
     @property
@@ -61,16 +80,22 @@ class Battery:
 
     def soc_after(self, soc: float, power_mw: float, hours: float) -> float:
         if power_mw > 0:
-            return soc - power_mw / self.discharge_efficiency * hours / self.energy_mwh
-        return soc - power_mw * self.charge_efficiency * hours / self.energy_mwh
+            soc -= power_mw / self.discharge_efficiency * hours / self.energy_mwh
+        else:
+            soc -= power_mw * self.charge_efficiency * hours / self.energy_mwh
+        if self.standing_loss_mw and soc > self.min_soc:
+            return max(soc - self.standing_loss_mw * hours / self.energy_mwh, self.min_soc)
+        return soc
 
     def charge_limit_mw(self, soc: float, hours: float) -> float:
         """The most that it can take for this long, as a positive number."""
-        room_mw = (self.max_soc - soc) * self.energy_mwh / (self.charge_efficiency * hours)
+        room_mwh = (self.max_soc - soc) * self.energy_mwh + self.standing_loss_mw * hours
+        room_mw = room_mwh / (self.charge_efficiency * hours)
         return self.max_charge_mw if room_mw > self.max_charge_mw else max(room_mw, 0.0)
 
     def discharge_limit_mw(self, soc: float, hours: float) -> float:
         """The most that it can give for this long and still end on or above that power's floor."""
+        soc -= self.standing_loss_mw * hours / self.energy_mwh
         soc_per_mw = hours / (self.discharge_efficiency * self.energy_mwh)
         if soc - self.max_discharge_mw * soc_per_mw >= self.floor_soc[-1]:
             return self.max_discharge_mw
@@ -90,7 +115,7 @@ class Battery:
         return powers[above - 1] + (powers[above] - powers[above - 1]) * (soc - low) / (high - low)
 
 
-def usable_fraction(bess: Bess, power_mw: Floats) -> Floats:
+def usable_fraction(bess: LeadAcid, power_mw: Floats) -> Floats:
     """Capacity at each discharge power, as a share of the capacity at rated power."""
     power_mw = np.maximum(power_mw, bess.rated_discharge_mw)
     if not bess.capacity_table:
@@ -98,7 +123,7 @@ def usable_fraction(bess: Bess, power_mw: Floats) -> Floats:
     return _datasheet(bess, power_mw) / _datasheet(bess, np.asarray(bess.rated_discharge_mw))
 
 
-def _datasheet(bess: Bess, power_mw: Floats) -> Floats:
+def _datasheet(bess: LeadAcid, power_mw: Floats) -> Floats:
     """Rows are joined by Peukert curves, and the last one runs on past the table's end."""
     rows = bess.capacity_table
     x = np.log([row.fraction * bess.energy_mwh / row.hours for row in rows])
@@ -107,20 +132,23 @@ def _datasheet(bess: Bess, power_mw: Floats) -> Floats:
     return np.asarray(np.exp(np.interp(np.log(power_mw), x, y) + beyond))
 
 
-def _ratings(spec: Bess | Vrb) -> tuple[float, float, float, float, float]:
-    return (
-        spec.energy_mwh,
-        spec.max_charge_mw,
-        spec.max_discharge_mw,
-        spec.charge_efficiency,
-        spec.discharge_efficiency,
-    )
-
-
 def batteries_of(site: Site) -> tuple[Battery, ...]:
     """One model for each of `site.battery_names`."""
-    strings = (Battery.lead_acid(site.bess).scaled(1 / site.bess.strings),) * site.bess.strings
-    return (*strings, Battery.flow(site.vrb)) if site.vrb else strings
+    strings = (Battery.of(site.bess).scaled(1 / site.bess.strings),) * site.bess.strings
+    return (*strings, Battery.of(site.vrb)) if site.vrb else strings
+
+
+def vrb_goes_first(site: Site) -> bool:
+    """Whether the VRB is offered power before the BESS.
+
+    It then works like backlash in a gear, and the BESS reverses only once the VRB has run out.
+    That pays only while a MWh delivered wears the VRB no more than it would the BESS.
+    """
+    planner, vrb = site.planner, site.vrb
+    if vrb is None or planner.strategy in ("hourly", "mpc", "fuzzy"):
+        return False
+    vrb_cost = planner.vrb_wear_cost_per_mwh / vrb.discharge_efficiency
+    return vrb_cost <= planner.wear_cost_per_mwh / site.bess.discharge_efficiency
 
 
 def initial_socs(site: Site) -> tuple[float, ...]:
@@ -129,8 +157,8 @@ def initial_socs(site: Site) -> tuple[float, ...]:
     Strings start full or empty, as their rotation wants, and average to `initial_soc`.
     """
     bess = site.bess
-    low = min(bess.soc_lower_range[0], bess.initial_soc)
-    high = max(bess.soc_upper_range[1], bess.initial_soc)
+    low = min(bess.soc_range[0], bess.initial_soc)
+    high = max(bess.soc_range[1], bess.initial_soc)
     to_share = (bess.initial_soc - low) * bess.strings
     strings = [
         low + min(max(to_share - n * (high - low), 0.0), high - low) for n in range(bess.strings)

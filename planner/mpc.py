@@ -53,7 +53,7 @@ class Mpc:
         self.horizon_s = site.mpc.horizon_minutes * 60
         self._site = site
         self._ramps = site.ramps
-        self._bess = Battery.lead_acid(site.bess)
+        self._bess = Battery.of(site.bess)
         # The solver works in shares of this, so that a plant of any size is the same problem.
         self._unit_mw = max(site.bess.max_charge_mw, site.bess.max_discharge_mw)
         self._prepare(STEP_S)

@@ -33,8 +33,8 @@ def tables() -> str:
 
 
 def _variant(model: type[BaseModel]) -> str:
-    if protocol := model.model_fields.get("protocol"):
-        return f"`{get_args(protocol.annotation)[0]}`"
+    if tag := model.model_fields.get("protocol") or model.model_fields.get("chemistry"):
+        return f"`{get_args(tag.annotation)[0]}`"
     return "On an MQTT topic" if "topic" in model.model_fields else "In a Modbus register"
 
 

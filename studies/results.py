@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 
 from controller.supervision.compliance import Breaches, rules_of
-from planner.life import IDLE_MW, lifetime_throughput_mwh, rainflow_cycles
+from planner.life import HOURS_PER_YEAR as HOURS_PER_YEAR
+from planner.life import IDLE_MW, life_of, rainflow_cycles, used_by_cycling
 from planner.series import Floats
 from studies.backtest import TOLERANCE_MW, Backtest
-
-HOURS_PER_YEAR = 8766
 
 
 @dataclass(frozen=True)
 class Results:
-    """Totals cover the whole record. A life is None where the BESS never discharged."""
+    """Totals cover the whole record. A life is None where nothing is known to end it."""
 
     strategy: str
     forecast: str
@@ -31,8 +30,10 @@ class Results:
     curtailed_mwh: float
     exported_mwh: float
     hours_above_rated_power: float
-    life_used: float  # by the throughput model; 1 is worn out
+    life_used: float | None  # 1 is worn out
     life_years: float | None
+    life_ended_by: str | None  # "cycling" or "calendar"
+    cycle_life_years: float | None  # by cycling alone
     rainflow_cycles: float
     rainflow_deep_cycles: float  # those that swing over half of the SOC range
     rainflow_equivalent_cycles: float  # all of them, weighted by depth over the rated depth
@@ -51,9 +52,10 @@ def summarise(run: Backtest) -> Results:
     site, trace, hours = run.site, run.trace, run.trace.hours_per_row
     bess, total_hours = site.bess, len(trace) * hours
     steps_mw = level_steps_mw(trace.reference_mw)
-    life_used = sum(wear.weighted_mwh for wear in run.wear) / lifetime_throughput_mwh(bess)
     cycles = [cycle for socs in trace.string_soc.T for cycle in rainflow_cycles(socs.tolist())]
-    deep = (bess.soc_upper_range[1] - bess.soc_lower_range[0]) / 2
+    cycling_used = used_by_cycling(bess, sum(wear.weighted_mwh for wear in run.wear), cycles)
+    life = life_of(bess, cycling_used and cycling_used / bess.strings, total_hours)
+    deep = (bess.soc_range[1] - bess.soc_range[0]) / 2
     above_rated = (trace.bess_mw > bess.rated_discharge_mw + TOLERANCE_MW) | (
         trace.bess_mw < -bess.rated_charge_mw - TOLERANCE_MW
     )
@@ -73,8 +75,10 @@ def summarise(run: Backtest) -> Results:
         curtailed_mwh=float(trace.curtailed_mw.sum() * hours),
         exported_mwh=float(trace.export_mw.sum() * hours),
         hours_above_rated_power=float(above_rated.sum() * hours),
-        life_used=life_used,
-        life_years=total_hours / HOURS_PER_YEAR / life_used if life_used else None,
+        life_used=life.used,
+        life_years=life.years,
+        life_ended_by=life.ended_by,
+        cycle_life_years=life.cycling_years,
         rainflow_cycles=sum(count for _, count in cycles) / bess.strings,
         rainflow_deep_cycles=sum(count for depth, count in cycles if depth > deep) / bess.strings,
         rainflow_equivalent_cycles=sum(depth * count for depth, count in cycles)

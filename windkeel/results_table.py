@@ -7,6 +7,7 @@ from rich.console import Console
 from rich.table import Table
 
 from config.site import Site
+from planner.life import rated_throughput_mwh
 from planner.strategies import has_schedule
 from studies.results import Results
 
@@ -61,9 +62,13 @@ def _batteries(site: Site, results: Results) -> Iterator[Row]:
         yield "Switches of the busiest string", f"{max(results.string_switches):,}", ""
         yield "Early reversals, all strings", f"{results.early_reversals:,}", ""
     yield "BESS throughput", f"{results.bess_throughput_mwh:,.1f}", "MWh"
-    yield "BESS above rated power", f"{results.hours_above_rated_power:,.1f}", "hours"
+    if site.bess.chemistry == "lead-acid":
+        yield "BESS above rated power", f"{results.hours_above_rated_power:,.1f}", "hours"
     if results.life_years is not None:
-        yield "BESS life at this rate", f"{results.life_years:,.1f}", "years"
+        end = "its calendar life" if results.life_ended_by == "calendar" else "cycling"
+        yield "BESS life at this rate", f"{results.life_years:,.1f}", f"years, ended by {end}"
+    if rated_throughput_mwh(site.bess) is None:
+        yield "BESS cycle life", "unknown", "set bess.cycle_life"
     deep = f"cycles, {results.rainflow_deep_cycles:,.1f} of them deep"
     yield "BESS rainflow count", f"{results.rainflow_cycles:,.1f}", deep
     if site.vrb:

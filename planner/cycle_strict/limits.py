@@ -41,7 +41,7 @@ class Limits:
     @classmethod
     def of(cls, site: Site) -> Self:
         """The published rules, for the whole BESS and with no order in force."""
-        battery, market = Battery.lead_acid(site.bess), site.market
+        battery, market = Battery.of(site.bess), site.market
         # Both ends of the lower range close in on the ceiling as usable capacity shrinks.
         high = battery.max_soc
         depth = (high - site.bess.soc_lower_range[1]) / (high - battery.min_soc)

@@ -61,9 +61,12 @@ def _performance(run: Backtest, result: Results) -> str:
 
 
 def _life(result: Results) -> str:
+    if result.life_used is None:
+        return "The site file gives no life for the BESS."
     if result.life_years is None:
         return "The BESS never discharged."
-    return f"At this rate the BESS lasts {words.count(result.life_years, 'year')}."
+    end = "its calendar life ends" if result.life_ended_by == "calendar" else "cycling wears it out"
+    return f"At this rate the BESS lasts {words.count(result.life_years, 'year')}, until {end}."
 
 
 def _tiles(run: Backtest, result: Results) -> list[Tile]:

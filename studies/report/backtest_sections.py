@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from config.batteries import Bess
 from config.site import Site
-from planner.life import lifetime_throughput_mwh, rainflow_cycles
+from planner.life import AT_LIMIT, rainflow_cycles, rated_throughput_mwh
 from planner.series import Floats
 from planner.strategies import has_schedule
 from studies.backtest import TOLERANCE_MW, Backtest
@@ -47,11 +48,18 @@ def state_of_charge(run: Backtest, days: Sequence[Day]) -> Section:
     charts.append(_time_at_soc("BESS", trace.bess_soc, BLUE))
     if run.site.vrb:
         charts.append(_time_at_soc("VRB", trace.vrb_soc, PINK))
-    low = np.mean(trace.bess_soc <= bess.soc_lower_range[1])
-    high = np.mean(trace.bess_soc >= bess.soc_upper_range[0])
+    if bess.chemistry == "lithium":
+        low = np.mean(trace.bess_soc <= bess.soc_range[0] + AT_LIMIT)
+        high = np.mean(trace.bess_soc >= bess.soc_range[1] - AT_LIMIT)
+        bottom, top = "at its SOC floor", "at its ceiling"
+    else:
+        low = np.mean(trace.bess_soc <= bess.soc_lower_range[1])
+        high = np.mean(trace.bess_soc >= bess.soc_upper_range[0])
+        bottom = "in its lower range, where a full discharge ends"
+        top = "in its upper range, where a routine charge ends"
     text = (
-        f"The BESS spent {percent(float(low))} of the time in its lower range, where a full "
-        f"discharge ends, and {percent(float(high))} in its upper range, where a full charge ends."
+        f"The BESS spent {percent(float(low))} of the time {bottom}, "
+        f"and {percent(float(high))} {top}."
     )
     return Section("State of charge", text, charts=charts)
 
@@ -131,12 +139,14 @@ def worst_days(run: Backtest, days: Sequence[Day]) -> Section:
 
 
 def life(run: Backtest, result: Results) -> Section:
-    bess = run.site.bess
+    bess, used = run.site.bess, result.life_used
     rows = [
         ("Life at this rate, years", number(result.life_years)),
-        ("Life used by this record", percent(result.life_used)),
+        ("Life by cycling alone, years", number(result.cycle_life_years)),
+        ("Calendar life, years", number(bess.calendar_life_years)),
+        ("Life used by this record", NOTHING if used is None else percent(used)),
         ("Throughput, MWh", number(result.bess_throughput_mwh)),
-        ("Throughput of a whole life, MWh", number(lifetime_throughput_mwh(bess))),
+        ("Throughput of a whole life, MWh", number(rated_throughput_mwh(bess))),
         ("Hours above rated power", number(result.hours_above_rated_power)),
         ("Rainflow cycles", number(result.rainflow_cycles)),
         ("Of them, over half the SOC range", number(result.rainflow_deep_cycles)),
@@ -155,11 +165,22 @@ def life(run: Backtest, result: Results) -> Section:
     if bess.strings > 1:
         bars = Curve("", range(1, bess.strings + 1), result.string_switches, GREEN, "bars")
         charts.append(Chart("Switches of each string", "String", "Switches", [bars]))
-    text = (
-        f"The BESS is rated for {number(bess.rated_cycles)} cycles of {percent(bess.rated_depth)} "
-        "depth. Life counts the energy drawn from its cells, and not its ageing on the shelf."
-    )
-    return Section("Battery life", text, [Table(("", "BESS"), rows)], charts)
+    return Section("Battery life", _life_method(bess), [Table(("", "BESS"), rows)], charts)
+
+
+def _life_method(bess: Bess) -> str:
+    if bess.cycle_life:
+        cycling = "Each rainflow cycle uses the share of life that the datasheet gives its depth."
+    elif bess.rated_cycles:
+        cycling = (
+            f"The BESS is rated for {number(bess.rated_cycles)} cycles of "
+            f"{percent(bess.rated_depth)} depth, against which the energy drawn from it counts."
+        )
+    else:
+        cycling = "Wear by cycling is not counted: set bess.cycle_life."
+    if bess.calendar_life_years is None:
+        return f"{cycling} Ageing is not counted: set bess.calendar_life_years."
+    return f"{cycling} Its calendar life ends it, unless cycling does so first."
 
 
 def grid_code(run: Backtest, result: Results) -> Section | None:

@@ -113,10 +113,12 @@ def soc_chart(run: Backtest, title: str, rows: slice = ALL_ROWS, wide: bool = Tr
     ends_s = bins.times_s + bins.seconds  # SOC is at a row's end
     across_s = [bins.times_s[0], ends_s[-1]]
     marks: list[Mark] = [
-        Band(label, across_s, [100 * low] * 2, [100 * high] * 2, colour)
-        for label, (low, high), colour in (
-            ("Upper range", bess.soc_upper_range, GREEN),
-            ("Lower range", bess.soc_lower_range, AMBER),
+        Band(f"{side} range", across_s, [100 * low] * 2, [100 * high] * 2, colour)
+        if low < high
+        else Rule(f"{side} limit", 100 * low, colour)
+        for side, (low, high), colour in (
+            ("Upper", bess.soc_upper_range, GREEN),
+            ("Lower", bess.soc_lower_range, AMBER),
         )
     ]
     if bins.is_thinned:

@@ -3,11 +3,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from planner.battery import Battery, initial_socs, usable_fraction
-from planner.life import Wear, lifetime_throughput_mwh, rainflow_cycles
-from tests.support.plants import make_site
+from planner.battery import Battery, initial_socs, usable_fraction, vrb_goes_first
+from planner.life import Wear, rainflow_cycles, rated_throughput_mwh
+from tests.support.plants import LITHIUM, make_site
 
-BESS = Battery.lead_acid(make_site().bess)
+BESS = Battery.of(make_site().bess)
+PUMPED = Battery.of(make_site(vrb={"standing_loss_fraction": 0.05}).vrb)
 
 
 def test_losses_come_out_of_the_cells_both_ways():
@@ -33,6 +34,30 @@ def test_a_battery_beyond_a_limit_may_only_move_back():
     assert BESS.charge_limit_mw(0.99, 1) == 0
 
 
+def test_lithium_gives_full_power_down_to_its_floor():
+    battery = Battery.of(make_site(bess=LITHIUM).bess)
+    assert battery.discharge_limit_mw(0.101, hours=1 / 3600) == 12
+    assert battery.discharge_limit_mw(0.2, hours=1) == approx(0.1 * 24 * 0.95)
+
+
+def test_pumps_drain_a_resting_vrb_to_its_floor_and_no_further():
+    assert PUMPED.soc_after(0.5, 0, hours=1) == approx(0.5 - 0.05 * 2)
+    assert PUMPED.soc_after(0.5, 0, hours=100) == 0.1
+    assert PUMPED.soc_after(0.05, 0, hours=1) == 0.05
+
+
+@given(soc=st.floats(0.3, 0.9))
+def test_the_limits_of_a_vrb_allow_for_its_pumps(soc):
+    assert PUMPED.soc_after(soc, -PUMPED.charge_limit_mw(soc, 1), 1) == approx(0.9)
+    drawn_mwh = PUMPED.discharge_limit_mw(soc, 1) / 0.85
+    assert drawn_mwh + 0.05 * 2 == approx(soc - 0.1)
+
+
+def test_the_vrb_goes_first_while_its_wear_is_the_cheaper():
+    assert vrb_goes_first(make_site(planner={"vrb_wear_cost_per_mwh": 100}))
+    assert not vrb_goes_first(make_site(planner={"vrb_wear_cost_per_mwh": 125}))
+
+
 def test_a_datasheet_table_replaces_the_exponent():
     table = [{"hours": h, "fraction": f} for h, f in ((10, 1), (5, 0.85), (3, 0.74), (1, 0.54))]
     ten_mwh = {"energy_mwh": 10, "rated_discharge_mw": 1, "capacity_table": table}
@@ -40,7 +65,7 @@ def test_a_datasheet_table_replaces_the_exponent():
     at_each_row_mw = np.array([1, 8.5 / 5, 7.4 / 3, 5.4])
     assert usable_fraction(bess, at_each_row_mw) == approx([1, 0.85, 0.74, 0.54])
     assert usable_fraction(bess, np.array([6.0]))[0] < 0.54
-    assert Battery.lead_acid(bess).floor_at(5.4) == approx(0.95 - 0.70 * 0.54, abs=1e-4)
+    assert Battery.of(bess).floor_at(5.4) == approx(0.95 - 0.70 * 0.54, abs=1e-4)
 
 
 @given(strings=st.integers(1, 12), soc=st.floats(0, 1))
@@ -71,7 +96,7 @@ def test_a_whole_interval_that_over_discharges_weighs_half_as_much_again():
 
 
 def test_life_is_rated_cycles_at_rated_depth():
-    assert lifetime_throughput_mwh(make_site().bess) == approx(1500 * 0.8 * 10.3)
+    assert rated_throughput_mwh(make_site().bess) == approx(1500 * 0.8 * 10.3)
 
 
 def test_rainflow_finds_a_small_cycle_inside_a_deep_one():

@@ -40,13 +40,25 @@ PLANT = {
     },
 }
 
+LITHIUM = {
+    "chemistry": "lithium",
+    "energy_mwh": 24.0,
+    "max_charge_mw": 12.0,
+    "max_discharge_mw": 12.0,
+    "charge_efficiency": 0.95,
+    "discharge_efficiency": 0.95,
+    "soc_range": [0.1, 0.9],
+}
+
 
 def site_table(**sections):
-    """The test plant with these keys changed. None drops a section."""
+    """The test plant with these keys changed. None drops a section, and a chemistry replaces it."""
     table = copy.deepcopy(PLANT)
     for name, keys in sections.items():
         if keys is None:
             table.pop(name, None)
+        elif "chemistry" in keys:
+            table[name] = dict(keys)
         else:
             table[name] = table.get(name, {}) | keys
     return table

@@ -3,7 +3,7 @@
 import shlex
 from importlib.resources import files
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -14,16 +14,36 @@ def init(
     path: Annotated[Path, typer.Argument(metavar="SITE", help="The file to create.")] = Path(
         "site.toml"
     ),
+    chemistry: Annotated[
+        Literal["lead-acid", "lithium"],
+        typer.Option(help="Lead-acid with a small flow battery, or lithium alone."),
+    ] = "lead-acid",
 ) -> None:
     """Write a commented site file. An existing file is never overwritten."""
-    example = files("config").joinpath("examples", "commented.toml").read_bytes()
+    example = _example("commented.toml")
+    if chemistry == "lithium":
+        example = _with_lithium(example)
     if path.is_dir():
         path /= "site.toml"
     try:
         with path.open("xb") as file:
-            file.write(example)
+            file.write(example.encode())
     except FileExistsError:
         raise InputError(f"{path}: it exists, and is left as it is; name another file") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; name another place") from None
     print(f"Wrote {path}. Edit it, then run: windkeel check {shlex.quote(str(path))}")
+
+
+def _example(name: str) -> str:
+    return files("config").joinpath("examples", name).read_text("utf-8")
+
+
+def _with_lithium(example: str) -> str:
+    """The example with another `[bess]`, and without the VRB's section and points."""
+    paragraphs = [
+        _example("lithium-section.toml").strip() if "\n[bess]\n" in paragraph else paragraph
+        for paragraph in example.strip().split("\n\n")
+        if "\n[vrb]\n" not in paragraph and not paragraph.startswith('"vrb.')
+    ]
+    return "\n\n".join(paragraphs) + "\n"
