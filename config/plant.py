@@ -7,7 +7,6 @@ from pydantic import Field, field_validator
 from config.batteries import Bess as Bess
 from config.batteries import Storage as Storage
 from config.batteries import Vrb as Vrb
-from config.market import Market as Market
 from config.section import Flag, Positive, Section
 
 

@@ -9,9 +9,10 @@ from config.costs import Costs
 from config.devices import Device
 from config.fuzzy import Fuzzy
 from config.grid_code import GridCode, Ramp
+from config.market import Market
 from config.mpc import Mpc, default_ramp
 from config.planning import Planning
-from config.plant import Farm, Identity, Market
+from config.plant import Farm, Identity
 from config.plc import Plc
 from config.section import Section
 from config.service import Control, Http
@@ -73,6 +74,14 @@ class Site(Section):
             raise ValueError(
                 "planner.horizon_hours must reach one period past market.gate_minutes; "
                 f"make it {least_hours:.3g} or more"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _daily_gate_has_a_zone(self) -> Self:
+        if self.market.daily_gate and "timezone" not in self.site.model_fields_set:
+            raise ValueError(
+                'market.daily_gate is a local time; add site.timezone, such as "Europe/Paris"'
             )
         return self
 

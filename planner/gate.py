@@ -8,7 +8,7 @@ from planner.days import day_ahead_end_s, local_time_s
 from planner.forecast import STEP_S, Forecaster
 from planner.prices import HISTORY_S, Prices
 from planner.schedule import Period, Schedule
-from planner.series import Series
+from planner.series import Floats, Series
 from planner.strategy import Plan, PlanningError, PlantState, Situation
 
 HOUR_S = 3600
@@ -60,10 +60,16 @@ def situation_at(
     schedule: Schedule,
     forecaster: Forecaster,
     plant: PlantState,
+    *,
     prices: Prices | None = None,
+    errors_mw: Floats | None = None,
     outside: Series | None = None,
+    drafts: bool = True,
 ) -> Situation:
-    """What a strategy needs for the plan that is due at `now_s`."""
+    """What a strategy needs for the plan that is due at `now_s`.
+
+    Without `drafts` it is asked only for the periods that close, but looks just as far ahead.
+    """
     period_s = site.market.period_s
     current_s, start_s = now_s // period_s * period_s, now_s // STEP_S * STEP_S
     ahead = schedule.since(now_s)
@@ -71,7 +77,7 @@ def situation_at(
     open_s = firm[-1].start_s + period_s if firm else current_s
     closed_s = firm_until_s(site, now_s)
     end_s = max(horizon_end_s(site, now_s), open_s + period_s, closed_s)
-    count = math.ceil((end_s - open_s) / period_s)
+    count = math.ceil(((end_s if drafts else closed_s) - open_s) / period_s)
     if prices:
         end_s = max(end_s, min(prices.end_s, start_s + LONGEST_FORECAST_S))
     # To the end of the last clock hour, whose mean `hourly` takes.
@@ -85,6 +91,7 @@ def situation_at(
         draft=ahead[len(firm) :],
         closing=max(round((closed_s - open_s) / period_s), 0),
         prices=prices,
+        errors_mw=errors_mw,
         outside=outside,
     )
 

@@ -10,6 +10,7 @@ class Period(NamedTuple):
     firm: bool = False
     # The BESS's planned power in equal slices of the period, from a strategy that plans it.
     bess_mw: tuple[float, ...] = ()
+    wind_mw: float | None = None  # the mean wind that the plan expected, if it says
 
 
 @dataclass(frozen=True, slots=True)

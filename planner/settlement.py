@@ -15,12 +15,12 @@ Amount = float | Floats
 
 
 class Volumes(NamedTuple):
-    """What was delivered. None of it depends on a price, which may be known only a day later."""
+    """What was delivered, as far as it needs no price. That may be known only a day later."""
 
     sold_mwh: Amount  # the level's energy
     long_mwh: Amount  # the miss above the level
     short_mwh: Amount  # the miss under it, as a positive number
-    wind_mwh: Amount  # what was not curtailed
+    premium: Amount
     penalties: Amount
     wear: Amount
 
@@ -32,7 +32,7 @@ class Money:
     premium: float
     penalties: float
     wear: float
-    is_estimate: bool = False  # some miss has no long or short price, so it stands at the price
+    is_estimate: bool = False  # some of it rests on a price that the market has not settled
 
     @property
     def profit(self) -> float:
@@ -63,9 +63,7 @@ def wear_per_hour(site: Site, bess_mw: Amount, vrb_mw: Amount) -> Amount:
     return wear
 
 
-def settle(
-    site: Site, volumes: Volumes, price: Amount, long_price: Amount, short_price: Amount
-) -> Money:
+def settle(volumes: Volumes, price: Amount, long_price: Amount, short_price: Amount) -> Money:
     """A long or short price that is NaN is estimated by the price."""
     no_long, no_short = np.isnan(long_price), np.isnan(short_price)
     paid = volumes.long_mwh * np.where(no_long, price, long_price)
@@ -73,7 +71,7 @@ def settle(
     return Money(
         sales=float(np.sum(volumes.sold_mwh * price)),
         imbalance=float(np.sum(paid - charged)),
-        premium=float(np.sum(volumes.wind_mwh)) * site.market.premium_per_mwh,
+        premium=float(np.sum(volumes.premium)),
         penalties=float(np.sum(volumes.penalties)),
         wear=float(np.sum(volumes.wear)),
         is_estimate=bool(np.any(no_long | no_short)),

@@ -8,7 +8,7 @@ from planner.forecast import Forecast
 from planner.prices import Prices
 from planner.ramps import ExportHistory
 from planner.schedule import Period, Target
-from planner.series import Series
+from planner.series import Floats, Series
 
 
 class PlantState(NamedTuple):
@@ -33,6 +33,8 @@ class Situation:
     draft: tuple[Period, ...] = ()  # what the plan before gave for the open periods
     closing: int = 1  # how many of the open periods this plan makes firm
     prices: Prices | None = None  # for each period; None to plan for the schedule alone
+    # For each step of `prices`, the available wind less the `wind_mw` of its period, or NaN.
+    errors_mw: Floats | None = None
     outside: Series | None = None  # the trader's levels, for `follow`
 
 

@@ -19,7 +19,6 @@ from planner import gate
 from planner.battery import batteries_of, initial_socs
 from planner.fallback import fallback_plan, fallback_target
 from planner.forecast import Forecaster, forecast_from
-from planner.hourly import Hourly
 from planner.life import Wear
 from planner.prices import Prices
 from planner.schedule import Aim, Schedule, Target
@@ -28,7 +27,7 @@ from planner.settlement import Money, has_own_price
 from planner.strategies import has_schedule, scheduler_for, smoother_for
 from planner.strategy import Moment, PlanningError
 from studies.earnings import check_prices, settle_trace
-from studies.foresight import ForecastName, PublishedPrices, forecaster_for
+from studies.foresight import ForecastName, MarketRecord, forecaster_for
 from studies.trace import Trace
 
 TOLERANCE_MW = 1e-3
@@ -48,6 +47,7 @@ class Backtest:
     plans: int
     fallbacks: int
     skipped_rows: int
+    prices: Prices | None
     money: Money | None  # None where no price was given and none is planned for
 
 
@@ -78,9 +78,10 @@ def backtest(
     site = _with_periods_of_at_least(site, wind.step_s)
     forecaster = forecaster_for(forecast, wind, site.rated_mw, site.site.timezone)
     law = Law(site)
-    published = PublishedPrices(site, prices, wind) if prices else None
+    for_profit = site.planner.objective == "profit"
+    market = MarketRecord(site, prices, wind) if prices and for_profit else None
     strategy = (
-        _Scheduling(site, law, forecaster, published, outside)
+        _Scheduling(site, law, forecaster, market, outside)
         if has_schedule(site)
         else _Smoothing(site, law, forecaster)
     )
@@ -129,7 +130,7 @@ def backtest(
         )
 
     trace = Trace.from_rows(site, step_s, np.frombuffer(values).reshape(len(measured), -1))
-    has_money = prices or has_own_price(site) or site.planner.objective == "profit"
+    has_money = prices or has_own_price(site) or for_profit
     return Backtest(
         site=site,
         forecast=forecast,
@@ -140,6 +141,7 @@ def backtest(
         plans=strategy.plans,
         fallbacks=strategy.fallbacks,
         skipped_rows=len(wind) - len(measured),
+        prices=prices,
         money=settle_trace(site, trace, prices) if has_money else None,
     )
 
@@ -151,11 +153,6 @@ def _with_periods_of_at_least(site: Site, step_s: float) -> Site:
     minutes = next((each for each in get_args(PeriodMinutes) if each * 60 >= step_s), 60)
     market = site.market.model_copy(update={"period_minutes": minutes})
     return site.model_copy(update={"market": market})
-
-
-def _with_shortest_horizon(site: Site) -> Site:
-    planner = site.planner.model_copy(update={"horizon_hours": site.market.reach_s / 3600})
-    return site.model_copy(update={"planner": planner})
 
 
 def _rows(wind: Series, progress: Progress | None) -> Iterator[tuple[float, float, float]]:
@@ -191,14 +188,13 @@ class _Scheduling(_Strategy):
         site: Site,
         law: Law,
         forecaster: Forecaster,
-        prices: PublishedPrices | None,
+        market: MarketRecord | None,
         outside: Series | None,
     ) -> None:
-        self._scheduler, self._prices, self._outside = scheduler_for(site), prices, outside
-        # No level of `hourly` hangs on a later one, and here nobody reads those still open.
-        if isinstance(self._scheduler, Hourly):
-            site = _with_shortest_horizon(site)
         super().__init__(site, law, forecaster)
+        self._scheduler, self._market, self._outside = scheduler_for(site), market, outside
+        # Here nobody reads the open periods, so only a strategy that builds on them plans them.
+        self._drafts = site.planner.strategy in ("cycle", "cycle-strict")
         self._schedule = Schedule(site.market.period_s)
 
     def aim(self, state: State, snapshot: Snapshot, wind_mw: float, load_mw: float) -> Schedule:
@@ -208,8 +204,19 @@ class _Scheduling(_Strategy):
         if now_s < self._due_s:
             return before
         plant = self._law.plant_state(snapshot)
+        prices, errors_mw = self._market.at(now_s) if self._market else (None, None)
+        if site.planner.objective == "profit" and not self._market:
+            prices = gate.flat_prices(site, now_s)
         situation = gate.situation_at(
-            site, now_s, before, self._forecaster, plant, self._prices_at(now_s), self._outside
+            site,
+            now_s,
+            before,
+            self._forecaster,
+            plant,
+            prices=prices,
+            errors_mw=errors_mw,
+            outside=self._outside,
+            drafts=self._drafts,
         )
         self.plans += 1
         try:
@@ -220,13 +227,12 @@ class _Scheduling(_Strategy):
             self.fallbacks += 1
             plan = fallback_plan(site, situation)
             self._schedule = gate.commit(site, now_s, before, situation, plan)
+        if self._market:
+            self._market.add_firm(
+                self._schedule.since(situation.open_starts_s[0])[: situation.closing]
+            )
         self._due_s = gate.next_closure_s(site, self._schedule)
         return self._schedule
-
-    def _prices_at(self, now_s: float) -> Prices | None:
-        if self._site.planner.objective != "profit":
-            return None
-        return self._prices.at(now_s) if self._prices else gate.flat_prices(self._site, now_s)
 
 
 class _Smoothing(_Strategy):

@@ -34,13 +34,10 @@ def settle_trace(site: Site, trace: Trace, prices: Prices | None) -> Money:
     """Without prices, `costs.price_per_mwh` is all three."""
     volumes = _volumes(site, trace)
     if prices is None:
-        flat = site.costs.price_per_mwh
-        return settle(site, volumes, flat, flat, flat)
+        return settle(volumes, site.costs.price_per_mwh, np.nan, np.nan)
     rows = ((trace.times_s - trace.times_s[0]) / trace.step_s).round().astype(int)
     prices = prices.resampled(trace.times_s[0], trace.step_s, rows[-1] + 1)
-    return settle(
-        site, volumes, prices.price[rows], prices.long_price[rows], prices.short_price[rows]
-    )
+    return settle(volumes, prices.price[rows], prices.long_price[rows], prices.short_price[rows])
 
 
 def _volumes(site: Site, trace: Trace) -> Volumes:
@@ -52,7 +49,7 @@ def _volumes(site: Site, trace: Trace) -> Volumes:
         sold_mwh=trace.reference_mw * hours,
         long_mwh=miss_mw.clip(min=0) * hours,
         short_mwh=-miss_mw.clip(max=0) * hours,
-        wind_mwh=(trace.wind_mw - trace.curtailed_mw) * hours,
+        premium=(trace.wind_mw - trace.curtailed_mw) * hours * site.market.premium_per_mwh,
         penalties=penalty_per_hour(site, miss_mw) * hours,
         wear=wear_per_hour(site, trace.bess_mw, trace.vrb_mw) * hours,
     )

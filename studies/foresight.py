@@ -1,6 +1,7 @@
 """What a backtest may know ahead of time: forecasts, and prices once they are published."""
 
 import math
+from collections.abc import Iterable
 from datetime import time
 from typing import Literal
 
@@ -11,7 +12,8 @@ from planner.days import DAY_S, day_ahead_end_s, local_time_s
 from planner.forecast import STEP_S, Forecast, Forecaster, Persistence
 from planner.forecaster import OwnForecaster
 from planner.prices import HISTORY_S, Prices
-from planner.series import Series
+from planner.schedule import Period
+from planner.series import Floats, Series, step_means
 
 ForecastName = Literal["own", "persistence", "perfect"]
 
@@ -68,19 +70,36 @@ class DayAhead(OwnForecaster):
         self._next_issue_s = local_time_s(self._timezone, end_s, -1, FORECAST_ISSUED)
 
 
-class PublishedPrices:
-    """A price file, of which a plan sees only what the market had published by then."""
+class MarketRecord:
+    """A price file and the plans' errors, of which a plan sees only what was known by then."""
 
     def __init__(self, site: Site, prices: Prices, wind: Series) -> None:
         period_s = site.market.period_s
         start_s = max(prices.start_s, wind.start_s - HISTORY_S) // period_s * period_s
-        count = math.ceil((min(prices.end_s, wind.end_s + 2 * DAY_S) - start_s) / period_s)
+        count = math.ceil((wind.end_s + 2 * DAY_S - start_s) / period_s) + 1
         self._timezone, self._all = site.site.timezone, prices.resampled(start_s, period_s, count)
+        edges_s = start_s + period_s * np.arange(count + 1)
+        self._wind_mw = step_means(wind.power_mw, wind.start_s, wind.step_s, edges_s)
+        self._expected_mw = np.full(count, np.nan)
 
-    def at(self, now_s: float) -> Prices | None:
+    def add_firm(self, periods: Iterable[Period]) -> None:
+        for period in periods:
+            if period.wind_mw is not None and (row := self._row(period.start_s)) < len(self._all):
+                self._expected_mw[row] = period.wind_mw
+
+    def at(self, now_s: float) -> tuple[Prices | None, Floats | None]:
+        """`Situation.prices` and `Situation.errors_mw`."""
         until_s = day_ahead_end_s(self._timezone, now_s, PRICES_PUBLISHED)
         known = self._all.as_known(now_s, until_s, now_s - SETTLED_AFTER_S)
-        return known if known.end_s > now_s else None
+        if known.end_s <= now_s:
+            return None, None
+        over = slice(self._row(known.start_s), self._row(now_s))
+        errors_mw = np.full(len(known), np.nan)
+        errors_mw[: over.stop - over.start] = self._wind_mw[over] - self._expected_mw[over]
+        return known, errors_mw
+
+    def _row(self, time_s: float) -> int:
+        return int((time_s - self._all.start_s) // self._all.step_s)
 
 
 def forecaster_for(

@@ -9,6 +9,7 @@ from controller.supervision.compliance import Breaches, rules_of
 from planner.life import HOURS_PER_YEAR as HOURS_PER_YEAR
 from planner.life import IDLE_MW, life_of, rainflow_cycles, used_by_cycling
 from planner.series import Floats
+from planner.settlement import Money
 from studies.backtest import TOLERANCE_MW, Backtest
 
 
@@ -43,9 +44,15 @@ class Results:
     fallbacks: int
     relaxations: dict[str, int]
     compliance: dict[str, Breaches]  # for each rule that the site has
+    money: Money | None = None  # None where no price was given and none is planned for
 
     def as_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        """Any money is at the top level."""
+        figures = asdict(self)
+        del figures["money"]
+        if self.money:
+            figures |= self.money.parts() | {"money_is_estimate": self.money.is_estimate}
+        return figures
 
 
 def summarise(run: Backtest) -> Results:
@@ -89,6 +96,7 @@ def summarise(run: Backtest) -> Results:
         fallbacks=run.fallbacks,
         relaxations=dict(sorted(run.relaxations.items())),
         compliance={rule: run.compliance.by_rule()[rule] for rule in rules_of(site)},
+        money=run.money,
     )
 
 

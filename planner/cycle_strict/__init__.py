@@ -128,7 +128,7 @@ class CycleStrict:
 
     def _soc_after(self, situation: Situation, bess: Battery, periods: Sequence[Period]) -> float:
         soc, forecast = situation.plant.bess_soc, situation.forecast
-        for start_s, level_mw, _, bess_mw in periods:
+        for start_s, level_mw, _, bess_mw, *_ in periods:
             end_s = start_s + self._period_s
             steps_mw = bess_mw or (level_mw - forecast.between(start_s, end_s)).tolist()
             for power_mw in steps_mw[max(round((forecast.start_s - start_s) / STEP_S), 0) :]:

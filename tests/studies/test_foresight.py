@@ -7,6 +7,7 @@ import pytest
 
 from planner.hourly import Hourly
 from planner.prices import Prices
+from planner.strategy import Plan
 from studies import backtest as module
 from studies.backtest import backtest
 from tests.support.plants import START_S, gusty_wind, make_site
@@ -30,10 +31,9 @@ def situations(monkeypatch, site, wind, prices=None):
     class Spy(Hourly):
         def plan(self, situation):
             seen[(situation.forecast.start_s - MIDNIGHT_S) / HOUR_S] = situation
-            return super().plan(situation)
+            return Plan([each._replace(wind_mw=10) for each in super().plan(situation).periods])
 
     monkeypatch.setattr(module, "scheduler_for", lambda site: Spy())
-    monkeypatch.setattr(module, "_with_shortest_horizon", lambda site: site)
     backtest(site, wind, prices=prices)
     return seen
 
@@ -52,6 +52,13 @@ def test_prices_are_known_from_13_00_and_settled_a_day_after_their_period(monkey
     for hour in (25, 50):
         prices = seen[hour].prices
         assert np.nanmax(prices.long_price) == np.nanmax(prices.short_price) == hour - 25
+
+
+def test_a_periods_error_is_known_once_it_is_over(monkeypatch):
+    wind = gusty_wind(30, HOUR_S)
+    errors_mw = situations(monkeypatch, site_with(), wind, hour_numbers(5))[20].errors_mw
+    assert errors_mw[1:20] == pytest.approx(wind.power_mw[:19] - 10, abs=1e-5)
+    assert np.isnan(errors_mw[20:]).all()
 
 
 @pytest.mark.parametrize("gate", ["12:00", "12:30"])
