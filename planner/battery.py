@@ -12,6 +12,8 @@ from planner.series import Floats
 
 # Straight lines between this many knots follow Peukert's curve to a millionth of SOC.
 FLOOR_KNOTS = 257
+# The usual rate at which lead-acid finishes a charge, in MW per MWh: 5 A for each 100 Ah.
+FINISHING_RATE = 0.05
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +30,8 @@ class Battery:
     floor_soc: tuple[float, ...]
     # What pumps draw from the cells, at work or at rest, until SOC is down to its floor.
     standing_loss_mw: float = 0.0
+    # What it is still offered at its ceiling. Only a full charge has any.
+    finishing_mw: float = 0.0
 
     @classmethod
     def of(cls, spec: Bess | Vrb) -> Self:
@@ -91,7 +95,9 @@ class Battery:
         """The most that it can take for this long, as a positive number."""
         room_mwh = (self.max_soc - soc) * self.energy_mwh + self.standing_loss_mw * hours
         room_mw = room_mwh / (self.charge_efficiency * hours)
-        return self.max_charge_mw if room_mw > self.max_charge_mw else max(room_mw, 0.0)
+        if room_mw > self.max_charge_mw:
+            return self.max_charge_mw
+        return max(room_mw, self.finishing_mw)
 
     def discharge_limit_mw(self, soc: float, hours: float) -> float:
         """The most that it can give for this long and still end on or above that power's floor."""
@@ -136,6 +142,16 @@ def batteries_of(site: Site) -> tuple[Battery, ...]:
     """One model for each of `site.battery_names`."""
     strings = (Battery.of(site.bess).scaled(1 / site.bess.strings),) * site.bess.strings
     return (*strings, Battery.of(site.vrb)) if site.vrb else strings
+
+
+def full_charge_model(site: Site) -> Battery:
+    """The BESS, or one of its strings, during a full charge.
+
+    A SOC reading that has drifted shows 1 too early, so the inverter decides when it is full.
+    """
+    battery = batteries_of(site)[0]
+    finishing_mw = min(FINISHING_RATE * battery.energy_mwh, battery.max_charge_mw)
+    return replace(battery, max_soc=1.0, finishing_mw=finishing_mw)
 
 
 def vrb_goes_first(site: Site) -> bool:
