@@ -56,7 +56,7 @@ class Inverter:
         self.watchdog_s = physics.watchdog_s
         self.trips = 0  # under load
         self._unheard_s = self._tripped_for_s = self._sag = self._drift = 0.0
-        self._physics, self._faults = physics, faults
+        self.physics, self._faults = physics, faults
 
     @property
     def is_tripped(self) -> bool:
@@ -73,7 +73,7 @@ class Inverter:
 
     def reach_mw(self) -> tuple[float, float]:
         """The least and the most that it can really deliver now."""
-        faults, name, taper_from = self._faults, self.name, self._physics.taper_from_soc
+        faults, name, taper_from = self._faults, self.name, self.physics.taper_from_soc
         charge = discharge = 1.0
         if faults.active or self._tripped_for_s:
             share = min(self.share, faults.value(Kind.SILENT_DERATE, name, 1.0))
@@ -103,7 +103,7 @@ class Inverter:
         self._unheard_s = 0.0
 
     def advance(self, seconds: float, is_connected: bool = True) -> None:
-        faults, physics = self._faults, self._physics
+        faults, physics = self._faults, self.physics
         if self._unheard_s >= self.watchdog_s and not self.has_no_watchdog:
             self.setpoint_mw = 0.0
         self._unheard_s += seconds
@@ -131,7 +131,7 @@ class Inverter:
         return any(self._faults.find(kind, self.name) for kind in (Kind.NO_WATCHDOG, Kind.CUT_OFF))
 
     def _aim_mw(self) -> float:
-        faults, physics = self._faults, self._physics
+        faults, physics = self._faults, self.physics
         aim_mw = self.setpoint_mw * faults.value(Kind.GAIN_ERROR, self.name, physics.inverter_gain)
         if abs(self.setpoint_mw) < physics.inverter_dead_band * self.battery.max_discharge_mw:
             aim_mw = 0.0
@@ -140,7 +140,7 @@ class Inverter:
 
     def _misjudge_soc(self, seconds: float) -> None:
         """An SOC from the voltage sags under load, and one from counting charge drifts."""
-        physics, load = self._physics, max(self.power_mw, 0.0) / self.battery.max_discharge_mw
+        physics, load = self.physics, max(self.power_mw, 0.0) / self.battery.max_discharge_mw
         self._sag += (physics.soc_sag * load - self._sag) * _closed(seconds, SAG_LAG_S)
         self._drift += physics.soc_drift_per_hour * seconds / 3600
         if abs(self._drift) >= RECALIBRATES_AT:
@@ -155,7 +155,7 @@ class Turbines:
     ) -> None:
         self.available_mw = available_mw
         self.limit_mw = self._pitched_mw = math.inf
-        self._rated_mw, self._lag_s, self._faults = rated_mw, physics.farm_lag_s, faults
+        self._rated_mw, self.physics, self._faults = rated_mw, physics, faults
 
     @property
     def output_mw(self) -> float:
@@ -168,7 +168,8 @@ class Turbines:
             return
         aim_mw = min(self._held_to_mw(), max(available_mw, self._rated_mw))
         pitched_mw = min(self._pitched_mw, max(available_mw, aim_mw))
-        self._pitched_mw = pitched_mw + (aim_mw - pitched_mw) * _closed(seconds, self._lag_s)
+        closed = _closed(seconds, self.physics.farm_lag_s)
+        self._pitched_mw = pitched_mw + (aim_mw - pitched_mw) * closed
 
     def _held_to_mw(self) -> float:
         faults = self._faults
@@ -180,8 +181,8 @@ class Turbines:
 class Meter:
     """Shows a power as it was a little while ago."""
 
-    def __init__(self, power_mw: float) -> None:
-        self._samples = deque([(0.0, power_mw, 0.0)])  # with the MW-seconds since the start
+    def __init__(self, power_mw: float, elapsed_s: float = 0.0) -> None:
+        self._samples = deque([(elapsed_s, power_mw, 0.0)])  # with the MW-seconds since then
 
     def record(self, elapsed_s: float, power_mw: float) -> None:
         last_s, last_mw, total = self._samples[-1]

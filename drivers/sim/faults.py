@@ -190,6 +190,10 @@ class Timeline:
     def remove(self, fault: Fault) -> None:
         self._keep([each for each in self.active if each is not fault])
 
+    def clear(self) -> None:
+        self._waiting = []
+        self._keep([])
+
     def take(self, kind: Kind, target: str) -> bool:
         """Use up a fault that happens once, if it is due."""
         if fault := self.find(kind, target):

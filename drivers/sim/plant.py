@@ -102,6 +102,16 @@ class Plant:
             figures |= {f"{name}_mw": inverter.power_mw, f"{name}_soc": inverter.soc}
         return {key: round(value, 3) for key, value in figures.items()}
 
+    def change(self, wind: Wind, physics: Physics) -> None:
+        """Go on in another wind, and with another nature."""
+        self.advance()
+        self.wind, self.physics, self.farm.physics = wind, physics, physics
+        self._wind_meter = Meter(self.farm.output_mw, self.elapsed_s)
+        for inverter in self.inverters.values():
+            inverter.physics = physics
+            if inverter.watchdog_s < math.inf:  # or else a revert timer stands in for it
+                inverter.watchdog_s = physics.watchdog_s
+
     def inject(self, kind: str, **keys: Any) -> Fault:
         """Begin a fault now. The keys are those of a fault script."""
         self.advance()

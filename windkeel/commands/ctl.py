@@ -15,11 +15,14 @@ if TYPE_CHECKING:
     from config.site import Site
     from windkeel.ctl_client import Client
 
-NO_ANSWER = 1
+NO_ANSWER, NOT_HEALTHY = 1, 3
 # So that a negative number is not taken for an option.
 TAKES_A_NUMBER = {"ignore_unknown_options": True}
 
 Minutes = Annotated[float, typer.Option(help="How long it lasts.")]
+Check = Annotated[
+    bool, typer.Option("--check", help="Exit with 3 unless the plant is healthy, for scripts.")
+]
 Battery = Annotated[str, typer.Argument(help="bess, vrb, or a string such as bess.2.")]
 
 
@@ -54,13 +57,15 @@ def ctl(context: typer.Context, site_path: SiteArgument, overrides: Overrides = 
 
 
 @app.command()
-def status(context: typer.Context, as_json: AsJson = False) -> None:
+def status(context: typer.Context, as_json: AsJson = False, check: Check = False) -> None:
     """Show the state, power, schedule, orders and alarms."""
     from windkeel.ctl_view import status_lines
 
     with _daemon(context) as (_, client):
         answer = client.status()
     print(answer.model_dump_json(indent=2) if as_json else "\n".join(status_lines(answer)))
+    if check and not answer.health.healthy:
+        raise typer.Exit(NOT_HEALTHY)
 
 
 @app.command()
