@@ -117,6 +117,15 @@ class LeadAcid(MainBattery):
     )
     rated_cycles: Positive = Field(1500, description="Cycles of life at `rated_depth`.")
     rated_depth: Share = Field(0.8, description="Depth of discharge of the rated cycles.")
+    full_charge_every_days: Number | None = Field(
+        None, ge=1, le=365, description="Longest time between full charges. Usually 14."
+    )
+    full_charge_tail_rate: Positive = Field(
+        0.01, le=0.025, description="A full charge ends when it takes under this many MW per MWh."
+    )
+    full_charge_longest_hours: Positive = Field(
+        6, le=48, description="A full charge ends at the latest after charging so long near full."
+    )
 
     @property
     def soc_range(self) -> tuple[float, float]:

@@ -19,6 +19,7 @@ from planner import gate
 from planner.battery import batteries_of, initial_socs
 from planner.fallback import fallback_plan, fallback_target
 from planner.forecast import Forecaster, forecast_from
+from planner.full_charge_levels import Levels
 from planner.life import Wear
 from planner.prices import Prices
 from planner.schedule import Aim, Schedule, Target
@@ -28,6 +29,7 @@ from planner.strategies import has_schedule, scheduler_for, smoother_for
 from planner.strategy import Moment, PlanningError
 from studies.earnings import check_prices, settle_trace
 from studies.foresight import ForecastName, MarketRecord, forecaster_for
+from studies.full_charges import FullCharges
 from studies.trace import Trace
 
 TOLERANCE_MW = 1e-3
@@ -49,6 +51,7 @@ class Backtest:
     skipped_rows: int
     prices: Prices | None
     money: Money | None  # None where no price was given and none is planned for
+    full_charges_s: dict[str, list[float]]  # when each string's ended; empty if none is set
 
 
 def backtest(
@@ -80,8 +83,11 @@ def backtest(
     law = Law(site)
     for_profit = site.planner.objective == "profit"
     market = MarketRecord(site, prices, wind) if prices and for_profit else None
+    bess, charges = site.bess, None
+    if storage and bess.chemistry == "lead-acid" and bess.full_charge_every_days:
+        charges = FullCharges(site, bess)
     strategy = (
-        _Scheduling(site, law, forecaster, market, outside)
+        _Scheduling(site, law, forecaster, market, outside, charges)
         if has_schedule(site)
         else _Smoothing(site, law, forecaster)
     )
@@ -105,11 +111,15 @@ def backtest(
         readings = tuple(map(BatteryReading, socs))
         snapshot = Snapshot(time_s, step_s, wind_mw, readings, available_mw=wind_mw, orders=orders)
         aim = strategy.aim(state, snapshot, wind_mw, load_mw)
+        if charges:
+            snapshot = charges.applied_to(snapshot)
         elapsed_s = state.elapsed_s
         state, setpoints = law.step(state, snapshot, aim)
         forecaster.observe(time_s, step_s, wind_mw)
 
         powers = setpoints.power_mw
+        if charges:
+            charges.observe(snapshot, powers)
         socs = tuple(
             battery.soc_after(soc, power_mw, hours)
             for battery, soc, power_mw in zip(batteries, socs, powers, strict=True)
@@ -143,6 +153,7 @@ def backtest(
         skipped_rows=len(wind) - len(measured),
         prices=prices,
         money=settle_trace(site, trace, prices) if has_money else None,
+        full_charges_s=charges.ends_s if charges else {},
     )
 
 
@@ -190,8 +201,10 @@ class _Scheduling(_Strategy):
         forecaster: Forecaster,
         market: MarketRecord | None,
         outside: Series | None,
+        charges: FullCharges | None,
     ) -> None:
         super().__init__(site, law, forecaster)
+        self._charges = charges
         self._scheduler, self._market, self._outside = scheduler_for(site), market, outside
         # Here nobody reads the open periods, so only a strategy that builds on them plans them.
         self._drafts = site.planner.strategy in ("cycle", "cycle-strict")
@@ -218,14 +231,15 @@ class _Scheduling(_Strategy):
             outside=self._outside,
             drafts=self._drafts,
         )
+        levels = self._charges.levels(situation, snapshot) if self._charges else Levels({})
         self.plans += 1
         try:
-            plan = self._scheduler.plan(situation)
+            plan = levels.applied_to(self._scheduler.plan(situation))
             self._schedule = gate.commit(site, now_s, before, situation, plan)
             self.relaxations.update(plan.relaxations)
         except PlanningError:
             self.fallbacks += 1
-            plan = fallback_plan(site, situation)
+            plan = levels.applied_to(fallback_plan(site, situation))
             self._schedule = gate.commit(site, now_s, before, situation, plan)
         if self._market:
             self._market.add_firm(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from controller.supervision.compliance import Breaches, rules_of
+from planner.full_charge import DAY_S
 from planner.life import HOURS_PER_YEAR as HOURS_PER_YEAR
 from planner.life import IDLE_MW, life_of, rainflow_cycles, used_by_cycling
 from planner.series import Floats
@@ -38,6 +39,8 @@ class Results:
     rainflow_cycles: float
     rainflow_deep_cycles: float  # those that swing over half of the SOC range
     rainflow_equivalent_cycles: float  # all of them, weighted by depth over the rated depth
+    full_charges: int  # of all strings
+    longest_days_without_full_charge: float | None  # None where none is set
     string_switches: tuple[int, ...]
     early_reversals: int  # of all strings, away from both SOC limits
     plans: int
@@ -90,6 +93,8 @@ def summarise(run: Backtest) -> Results:
         rainflow_deep_cycles=sum(count for depth, count in cycles if depth > deep) / bess.strings,
         rainflow_equivalent_cycles=sum(depth * count for depth, count in cycles)
         / (bess.rated_depth * bess.strings),
+        full_charges=sum(map(len, run.full_charges_s.values())),
+        longest_days_without_full_charge=_longest_days_without_full_charge(run),
         string_switches=tuple(wear.switches for wear in run.wear),
         early_reversals=sum(wear.early_reversals for wear in run.wear),
         plans=run.plans,
@@ -98,6 +103,12 @@ def summarise(run: Backtest) -> Results:
         compliance={rule: run.compliance.by_rule()[rule] for rule in rules_of(site)},
         money=run.money,
     )
+
+
+def _longest_days_without_full_charge(run: Backtest) -> float | None:
+    first_s, end_s = run.trace.times_s[0], run.trace.times_s[-1] + run.trace.step_s
+    waits_s = (np.diff([first_s, *ends_s, end_s]).max() for ends_s in run.full_charges_s.values())
+    return max((float(wait_s) / DAY_S for wait_s in waits_s), default=None)
 
 
 def level_steps_mw(reference_mw: Floats) -> Floats:

@@ -69,6 +69,8 @@ def _batteries(site: Site, results: Results) -> Iterator[Row]:
         yield "BESS life at this rate", f"{results.life_years:,.1f}", f"years, ended by {end}"
     if rated_throughput_mwh(site.bess) is None:
         yield "BESS cycle life", "unknown", "set bess.cycle_life"
+    if (days := results.longest_days_without_full_charge) is not None:
+        yield "Full charges", f"{results.full_charges:,}", f"at most {days:,.1f} days apart"
     deep = f"cycles, {results.rainflow_deep_cycles:,.1f} of them deep"
     yield "BESS rainflow count", f"{results.rainflow_cycles:,.1f}", deep
     if site.vrb:

@@ -24,6 +24,7 @@ def refusal(path, *overrides):
         ("bess.cycle_life=[{depth=1, cycles=9}, {depth=1, cycles=8}]", "keep one"),
         ("bess.cycle_life=[{depth=1, cycles=9}, {depth=0.5, cycles=8}]", "deeper row fewer"),
         ("bess.calendar_life_years=0", "bess.calendar_life_years: should be greater than 0"),
+        ("bess.full_charge_every_days=0", "bess.full_charge_every_days: should be greater"),
         ("vrb.standing_loss_fraction=3", "vrb.standing_loss_fraction: should be less than"),
     ],
 )
@@ -34,6 +35,11 @@ def test_a_wrong_battery_key_is_named_with_its_fix(tmp_path, override, message):
 def test_lithium_refuses_the_lead_acid_strategy(tmp_path):
     message = refusal(write_site(tmp_path, bess=LITHIUM), "planner.strategy=cycle-strict")
     assert "lithium does not have" in message
+
+
+def test_a_full_charge_is_refused_where_it_cannot_be_given(tmp_path):
+    days = "bess.full_charge_every_days=14"
+    assert "is only for lead-acid" in refusal(write_site(tmp_path, bess=LITHIUM), days)
 
 
 def test_the_lithium_site_from_init_is_wired_and_runs(tmp_path):

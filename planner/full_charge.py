@@ -1,0 +1,154 @@
+"""Lead-acid's full charge: when one is due, which battery gets it, and when it is complete.
+
+The backtest and the daemon share this. `full_charge_levels` makes room for it in a schedule.
+"""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from config.batteries import LeadAcid
+from config.site import Site
+from planner.full_charge_levels import Levels, Need, levels_for
+from planner.strategy import Situation
+
+DAY_S = 86_400.0
+# The planner looks for wind in this last share of the interval, or for longer with many strings.
+WINDOW, LONGEST_WINDOW, WINDOW_PER_STRING_S = 0.25, 0.75, 0.5 * DAY_S
+# Under this SOC, a battery that takes nothing is faulty and not full.
+NEAR_FULL = 0.9
+TAIL_S = 600.0
+# A set-point of this many tails shows whether the battery would take more than one.
+OFFER_TAILS = 2.0
+
+Ending = Literal["tail", "time"]
+
+
+@dataclass(slots=True)
+class Record:
+    """Of one battery or string."""
+
+    since_s: float  # when the interval began
+    last_s: float | None = None  # the last full charge
+    is_ordered: bool = False
+    absorbed_s: float = 0.0  # for how long it has been charged near full
+    tail_s: float = 0.0  # for how long it has taken less than the tail
+
+
+@dataclass(slots=True)
+class FullChargeState:
+    """What must survive a restart."""
+
+    records: dict[str, Record] = field(default_factory=dict)
+    start_s: float | None = None  # from then on, each battery that needs a charge gets it in turn
+
+
+class Response(NamedTuple):
+    """What the battery did in a tick. Positive power discharges."""
+
+    soc: float
+    setpoint_mw: float
+    power_mw: float | None  # None if it is not measured
+    max_charge_mw: float  # its own limit
+
+
+class FullCharger:
+    """Has no clock and no I/O. All that it learns is in `state`."""
+
+    def __init__(self, site: Site, bess: LeadAcid, state: FullChargeState) -> None:
+        self.state, self._site, self._bess = state, site, bess
+        self.names = site.battery_names[: bess.strings]
+        self._tail_mw = bess.full_charge_tail_rate * bess.energy_mwh / bess.strings
+        self._interval_s = (bess.full_charge_every_days or math.inf) * DAY_S
+        self._window_s = 0.0
+        if bess.full_charge_every_days:
+            window_s = max(WINDOW * self._interval_s, WINDOW_PER_STRING_S * bess.strings)
+            self._window_s = min(window_s, LONGEST_WINDOW * self._interval_s)
+
+    def record(self, name: str, now_s: float) -> Record:
+        """A battery's first interval begins when it is first seen."""
+        if name not in self.state.records:
+            self.state.records[name] = Record(now_s)
+        return self.state.records[name]
+
+    def due_s(self, name: str, now_s: float) -> float:
+        """The deadline; infinite without an interval."""
+        record = self.record(name, now_s)
+        # A date from a clock that ran ahead must not put the charge off.
+        record.since_s = min(record.since_s, now_s)
+        return record.since_s + self._interval_s
+
+    def order(self, names: Collection[str], now_s: float) -> None:
+        for name in names:
+            self.record(name, now_s).is_ordered = True
+        self.state.start_s = now_s
+
+    def cancel(self, names: Collection[str], now_s: float) -> None:
+        """Withdraw the order. A charge that is due by the interval goes on."""
+        for name in names:
+            record = self.record(name, now_s)
+            record.is_ordered, record.absorbed_s, record.tail_s = False, 0.0, 0.0
+        self._stop_if_done(now_s)
+
+    def charging(self, now_s: float, in_service: Collection[str]) -> str | None:
+        """The battery that is being charged in this tick."""
+        if self.state.start_s is None or now_s < self.state.start_s:
+            return None
+        return next((name for name in self._waiting(now_s, now_s) if name in in_service), None)
+
+    def plan(self, situation: Situation, now_s: float, socs: Mapping[str, float]) -> Levels:
+        """The levels that fill the next battery. `socs` has those that are in service.
+
+        The charge starts with the first of these levels that becomes firm.
+        """
+        waiting = self._waiting(now_s, situation.open_starts_s[-1])
+        name = next((name for name in waiting if name in socs), None)
+        if name is None:
+            return Levels({})
+        start_s = self.state.start_s
+        is_urgent = start_s is not None
+        need = Need(socs[name], -math.inf if is_urgent else self.due_s(name, now_s), self._window_s)
+        levels = levels_for(self._site, situation, need)
+        firm_s = levels.most_mw.keys() & situation.open_starts_s[: situation.closing]
+        if firm_s and start_s is None:
+            self.state.start_s = min(firm_s)
+        return levels
+
+    def observe(self, name: str, response: Response, now_s: float, seconds: float) -> Ending | None:
+        """Follow the battery that is being charged. Says how the charge ended, if it just has."""
+        record, offer_mw = self.record(name, now_s), OFFER_TAILS * self._tail_mw
+        soc, setpoint_mw, power_mw, max_charge_mw = response
+        # Little power in a lull says nothing about the cells, so both times stand still then.
+        is_offered = -setpoint_mw >= min(offer_mw, max_charge_mw) * (1 - 1e-6)
+        if soc < NEAR_FULL:
+            record.absorbed_s = record.tail_s = 0.0
+        elif is_offered:
+            record.absorbed_s += seconds
+            is_in_tail = power_mw is not None and -power_mw < self._tail_mw
+            record.tail_s = record.tail_s + seconds if is_in_tail else 0.0
+        elif setpoint_mw > 0:
+            # What a discharge takes out must go back in.
+            undone_s = seconds * setpoint_mw / offer_mw
+            record.absorbed_s = max(record.absorbed_s - undone_s, 0.0)
+            record.tail_s = max(record.tail_s - undone_s, 0.0)
+
+        has_tailed_off = record.tail_s >= TAIL_S
+        if not has_tailed_off and record.absorbed_s < self._bess.full_charge_longest_hours * 3600:
+            return None
+        self.state.records[name] = Record(now_s, now_s)
+        self._stop_if_done(now_s)
+        return "tail" if has_tailed_off else "time"
+
+    def _waiting(self, now_s: float, by_s: float) -> list[str]:
+        """The batteries that need a charge by then: those ordered first, then by deadline."""
+        turns = []
+        for name in self.names:
+            is_ordered, due_s = self.record(name, now_s).is_ordered, self.due_s(name, now_s)
+            if is_ordered or by_s >= due_s - self._window_s:
+                turns.append((not is_ordered, due_s, name))
+        return [name for *_, name in sorted(turns, key=lambda turn: turn[:2])]
+
+    def _stop_if_done(self, now_s: float) -> None:
+        if not self._waiting(now_s, now_s):
+            self.state.start_s = None
