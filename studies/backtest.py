@@ -72,12 +72,7 @@ def backtest(
     measured = np.flatnonzero(~np.isnan(wind.power_mw))
     if not len(measured):
         raise InputError("the wind record has no measured rows")
-    if (site.planner.strategy == "follow") != (outside is not None):
-        raise InputError(
-            "the strategy follow and --schedule FILE go together: give both or neither"
-        )
-    if prices is not None:
-        check_prices(prices, wind)
+    _check_inputs(site, wind, prices, outside)
     site = _with_periods_of_at_least(site, wind.step_s)
     forecaster = forecaster_for(forecast, wind, site.rated_mw, site.site.timezone)
     law = Law(site)
@@ -155,6 +150,15 @@ def backtest(
         money=settle_trace(site, trace, prices) if has_money else None,
         full_charges_s=charges.ends_s if charges else {},
     )
+
+
+def _check_inputs(site: Site, wind: Series, prices: Prices | None, outside: Series | None) -> None:
+    if (site.planner.strategy == "follow") != (outside is not None):
+        raise InputError(
+            "the strategy follow and --schedule FILE go together: give both or neither"
+        )
+    if prices is not None:
+        check_prices(prices, wind)
 
 
 def _with_periods_of_at_least(site: Site, step_s: float) -> Site:
