@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from config.errors import InputError
-from windkeel.commands import backtest, check, ctl, demo, import_, init, run, sim, size
+from windkeel.commands import accept, backtest, check, ctl, demo, import_, init, run, sim, size
 
 BAD_INPUT = 2
 
@@ -19,6 +19,7 @@ app = typer.Typer(
 app.command()(demo.demo)
 app.command()(run.run)
 app.command()(sim.sim)
+app.command()(accept.accept)
 app.command()(init.init)
 app.command()(check.check)
 app.add_typer(ctl.app, name="ctl")
