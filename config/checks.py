@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from itertools import combinations
 from pathlib import Path
 
+from config.device_checks import device_problems
 from config.errors import InputError
 from config.modbus import RtuLink
 from config.mqtt import MqttLink
 from config.point_checks import narrow_inputs, overlaps, point_problems
-from config.points import device_settings, mapped_points, point_kinds, sunspec_points
+from config.points import declared_points, mapped_points, point_kinds, wired_points
 from config.site import Site
 from config.validation import MOST_PROBLEMS
 
@@ -36,8 +37,7 @@ def _problems(site: Site) -> Iterator[str]:
     yield from _missing_points(site)
     yield from point_problems(site)
     yield from overlaps(site)
-    yield from _device_problems(site)
-    yield from _setting_problems(site)
+    yield from device_problems(site)
     yield from _link_problems(site)
     yield from _contradictions(site)
 
@@ -55,26 +55,25 @@ def _unknown_names(site: Site) -> Iterator[str]:
         if name not in owners:
             yield f"devices.{name}: this site has no such device; {_suggestion(name, owners)}"
             return
-    known = list(point_kinds(site))
-    for name in mapped_points(site):
+    known = [name for name in point_kinds(site) if "[" not in name]
+    for name in declared_points(site):
         if name.startswith("vrb.") and not site.vrb:
             yield "points: vrb points are mapped, but there is no [vrb]; add it, or remove them"
         elif name not in known:
             yield f'points."{name}": this site has no such point; {_suggestion(name, known)}'
-    users = [(f'points."{name}"', point.link) for name, point in site.points.items()]
-    users += [(f"devices.{name}", device.link) for name, device in site.devices.items()]
+    users = [(f"devices.{name}", device.link) for name, device in site.devices.items()]
+    mapped, named = mapped_points(site), {link for _, link in users}
+    users += [
+        (f'points."{key}"', each.link) for key, each in mapped.items() if each.link not in named
+    ]
     for place, link in users:
         if link not in site.links:
             mend = _suggestion(link, list(site.links)) if site.links else f"add [links.{link}]"
             yield f'{place}.link: there is no link "{link}"; {mend}'
 
 
-def _wired(site: Site) -> set[str]:
-    return {*mapped_points(site), *sunspec_points(site)}
-
-
 def _missing_points(site: Site) -> Iterator[str]:
-    wired = _wired(site)
+    wired = wired_points(site)
     if not wired & {"wind.power", "meter.power"}:
         yield 'points: nothing measures the farm; map "wind.power", "meter.power" or both'
     for battery in site.battery_names:
@@ -85,31 +84,6 @@ def _missing_points(site: Site) -> Iterator[str]:
         yield 'points."grid.frequency": missing; map it, or remove [grid_code.frequency]'
     if site.farm.curtailable and "wind.limit" not in wired:
         yield 'points."wind.limit": missing; map it, or set farm.curtailable = false'
-
-
-def _device_problems(site: Site) -> Iterator[str]:
-    for name, device in site.devices.items():
-        if isinstance(site.links[device.link], MqttLink):
-            yield f"devices.{name}.link: a profile maps registers; name a Modbus link"
-        is_battery = name in site.battery_names
-        if device.invert and is_battery:
-            yield f"devices.{name}.invert: a battery's profile sets its signs; remove it"
-        if not (is_battery and device.is_sunspec):
-            if "revert_seconds" in device.model_fields_set:
-                yield f"devices.{name}.revert_seconds: only for a SunSpec battery; remove it"
-            continue
-        if device.revert_seconds < 2 * site.control.tick_seconds:
-            yield f"devices.{name}.revert_seconds: under two ticks, so the battery stalls; raise it"
-        for last in ("setpoint", "heartbeat"):
-            if f"{name}.{last}" in site.points:
-                yield f'points."{name}.{last}": SunSpec already drives {name}; remove it'
-
-
-def _setting_problems(site: Site) -> Iterator[str]:
-    wired = _wired(site)
-    for name, settings in device_settings(site).items():
-        if settings and not wired & {f"{name}.setpoint", f"{name}.limit"}:
-            yield f"devices.{name}: its profile has settings, but no set-point; remove them"
 
 
 def _link_problems(site: Site) -> Iterator[str]:
@@ -138,7 +112,7 @@ def _contradictions(site: Site) -> Iterator[str]:
 
 
 def _warnings(site: Site) -> Iterator[str]:
-    wired = _wired(site)
+    wired = wired_points(site)
     for battery in site.battery_names:
         is_sunspec = battery in site.devices and site.devices[battery].is_sunspec
         if f"{battery}.heartbeat" not in wired and not is_sunspec:
@@ -153,7 +127,7 @@ def _warnings(site: Site) -> Iterator[str]:
         yield "wind.limit is never written, as farm.curtailable is false"
     yield from narrow_inputs(site)
     yield from _grid_warnings(site, wired)
-    used = {each.link for each in (*site.points.values(), *site.devices.values())}
+    used = {each.link for each in (*mapped_points(site).values(), *site.devices.values())}
     for name, link in site.links.items():
         if not isinstance(link, MqttLink) and name not in used:
             yield f"links.{name} has no point, so it is not opened"

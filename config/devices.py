@@ -1,40 +1,19 @@
 """Devices whose points come from a profile file, or from SunSpec discovery."""
 
 import difflib
+from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import Literal
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator
 
-from config.modbus import RAW_RANGES, Register
-from config.section import Flag, Number, Section, Whole
+from config.profile import Profile
+from config.section import Flag, Positive, Section, Whole
 from config.toml_file import read_toml
 from config.validation import validate
 
 SUNSPEC = "sunspec"
 PROFILES = Path(__file__).with_name("profiles")
-
-
-class Setting(Register):
-    value: Number = Field(description="What the register must hold for remote control.")
-
-    @model_validator(mode="after")
-    def _can_be_written(self) -> Self:
-        if self.table != "holding":
-            raise ValueError('input registers cannot be written; use table = "holding"')
-        low, high = RAW_RANGES[self.type]
-        if not low <= self.value / self.factor <= high:
-            raise ValueError(f"the value does not fit {self.type}; use a wider type")
-        return self
-
-
-class Profile(Section):
-    points: dict[str, Register] = Field(
-        description="Its registers, by the last part of a point's name, such as `soc`."
-    )
-    settings: dict[str, Setting] = Field(
-        default_factory=dict, description="Registers to set before the first set-point."
-    )
 
 
 class Device(Section):
@@ -43,15 +22,28 @@ class Device(Section):
         description='"sunspec", the name of a built-in profile, or the path of a .toml profile.'
     )
     invert: Flag = Field(False, description="For a meter that counts import as positive.")
+    rating_mw: Positive | None = Field(
+        None, description="The power that is 100 %, for a profile whose powers are in per cent."
+    )
     revert_seconds: Whole = Field(
         10, ge=1, le=3600, description="A SunSpec battery stops this long after its last set-point."
+    )
+    setpoint_model: Literal[704, 124, 123] | None = Field(
+        None, description="The SunSpec model to control it by. Without it, the first that it has."
+    )
+    signed_limit: Flag = Field(
+        False, description="For a battery that charges at a negative limit in SunSpec model 123."
     )
 
     @property
     def is_sunspec(self) -> bool:
         return self.profile == SUNSPEC
 
-    def load_profile(self) -> Profile:
+    @cached_property
+    def register_map(self) -> Profile:
+        """Empty for SunSpec, whose map is discovered."""
+        if self.is_sunspec:
+            return Profile()
         is_path = self.profile.endswith(".toml")
         path = Path(self.profile) if is_path else PROFILES / f"{self.profile}.toml"
         return validate(Profile, read_toml(path), path)

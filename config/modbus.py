@@ -1,15 +1,21 @@
 """Modbus links, and points in registers."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from config.network import Host, Port
 from config.scaling import Scaling
-from config.section import NonNegative, Positive, Section, SitePath, Whole
+from config.section import Flag, NonNegative, Positive, Section, SitePath, Whole
 
-Table = Literal["holding", "input"]
-RegisterType = Literal["int16", "uint16", "int32", "uint32", "float32", "float64"]
+Table = Literal["holding", "input", "coil", "discrete"]
+RegisterType = Literal[
+    "int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64", "bool"
+]
+
+BIT_TABLES = ("coil", "discrete")
+WRITABLE_TABLES = ("holding", "coil")
+READ_ONLY = 'this table cannot be written; use table = "holding" or "coil"'
 
 # What each type can carry, without the value that means "not available".
 RAW_RANGES: dict[RegisterType, tuple[float, float]] = {
@@ -17,6 +23,9 @@ RAW_RANGES: dict[RegisterType, tuple[float, float]] = {
     "uint16": (0, 0xFFFE),
     "int32": (-0x7FFFFFFF, 0x7FFFFFFF),
     "uint32": (0, 0xFFFFFFFE),
+    "int64": (-0x7FFFFFFFFFFFFFFF, 0x7FFFFFFFFFFFFFFF),
+    "uint64": (0, 0xFFFFFFFFFFFFFFFE),
+    "bool": (0, 1),
     "float32": (-3.4e38, 3.4e38),
     "float64": (-1.7e308, 1.7e308),
 }
@@ -70,27 +79,63 @@ class RtuLink(ModbusLink):
         return max(9 + (self.parity != "N") + self.stopbits, 11) / self.baudrate
 
 
-class Register(Scaling):
-    table: Table = Field("holding", description="The Modbus table of the register.")
+class Place(Section):
+    """Where a number is in a device, and in which form."""
+
+    table: Table = Field("holding", description="The Modbus table that it is in.")
     address: Whole = Field(ge=0, le=LAST_ADDRESS, description="Its first address, from 0.")
-    type: RegisterType = Field(description="How its bits make a number.")
+    type: RegisterType = Field(
+        description="How its bits make a number. A coil or a discrete input needs none."
+    )
     word_order: Literal["big", "little"] = Field(
         "big", description="Whether the high or the low word comes first."
     )
 
     @property
     def words(self) -> int:
-        return int(self.type[-2:]) // 16
+        """How many addresses it takes."""
+        return 1 if self.type == "bool" else int(self.type[-2:]) // 16
 
     @property
     def end(self) -> int:
         """The first address after it."""
         return self.address + self.words
 
+    def holds(self, code: int) -> bool:
+        """A code may be the number that a measurement keeps for "not available"."""
+        low, high = RAW_RANGES[self.type]
+        return low - self.type.startswith("int") <= code <= high + self.type.startswith("uint")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_bit_needs_no_type(cls, table: Any) -> Any:
+        is_bit = isinstance(table, dict) and table.get("table") in BIT_TABLES
+        return {"type": "bool"} | table if is_bit else table
+
     @model_validator(mode="after")
     def _fits_the_table(self) -> Self:
+        if self.table in BIT_TABLES and self.type != "bool":
+            raise ValueError("this table holds single bits; remove type")
+        if self.type == "bool" and self.table not in BIT_TABLES:
+            raise ValueError('a register is no "bool"; use "uint16", with a mask for one bit')
         if self.end > LAST_ADDRESS + 1:
             raise ValueError(f"a {self.type} here runs past address {LAST_ADDRESS}; lower it")
+        return self
+
+
+class Register(Place, Scaling):
+    unavailable: tuple[Whole, ...] = Field(
+        (), description='Raw values that mean "not available", besides the usual one.'
+    )
+    absolute: Flag = Field(
+        False, description="For a set-point without a sign, whose direction is in a mode."
+    )
+
+    @model_validator(mode="after")
+    def _codes_fit(self) -> Self:
+        for key in ("beats", "unavailable"):
+            if not all(map(self.holds, getattr(self, key))):
+                raise ValueError(f"{key} has a value that does not fit {self.type}; check both")
         return self
 
 

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from itertools import combinations
 from typing import NamedTuple
 
-from config.modbus import RAW_RANGES, Register, RegisterPoint
+from config.derived import Derived
+from config.modbus import RAW_RANGES, READ_ONLY, WRITABLE_TABLES, Place, RegisterPoint
 from config.mqtt import MqttLink, TopicPoint
 from config.points import (
     PointKind,
     Quantity,
-    device_settings,
+    derived_points,
     mapped_points,
     point_kinds,
     sunspec_devices,
@@ -18,19 +19,25 @@ from config.site import Site
 from config.wiring import Point
 
 COARSEST_STEP = 0.1  # of the rating
-UNITS = {Quantity.POWER: ("W", "kW", "MW"), Quantity.FRACTION: ("%",)}
+POWER_UNITS = ("W", "kW", "MW")
+UNITS = {Quantity.POWER: (*POWER_UNITS, "%"), Quantity.FRACTION: ("%",)}
 OPTIONS = {
-    Quantity.POWER: {"unit", "scale", "invert", "field", "time_field"},
+    Quantity.POWER: {"unit", "scale", "invert", "rating_mw", "absolute", "field", "time_field"},
     Quantity.FRACTION: {"unit", "scale", "field", "time_field"},
     Quantity.FREQUENCY: {"scale", "field", "time_field"},
     Quantity.STATE: {"mask", "good", "field", "time_field"},
-    Quantity.COUNT: {"field", "time_field"},
+    Quantity.COUNT: {"beats", "field", "time_field"},
+    Quantity.NUMBER: {"unit", "scale", "invert", "field", "time_field"},
     Quantity.MESSAGE: set(),
 }
 
 
 def point_problems(site: Site) -> Iterator[str]:
     kinds = point_kinds(site)
+    for name, derived in derived_points(site).items():
+        if problem := _derived_problem(name, derived, kinds[name]):
+            yield f'points."{name}": {problem}'
+            return  # its parts would only repeat it
     for name, point in mapped_points(site).items():
         on_broker = isinstance(site.links[point.link], MqttLink)
         for problem in _problems(name, point, kinds[name], on_broker):
@@ -54,20 +61,66 @@ def _problems(name: str, point: Point, kind: PointKind, on_broker: bool) -> Iter
     if kind.quantity is Quantity.MESSAGE and not on_broker:
         yield "this is a JSON message; map it to a topic on an MQTT link"
         return
-    for key in sorted(set.union(*OPTIONS.values()) - OPTIONS[kind.quantity]):
+    is_bit = isinstance(point, RegisterPoint) and point.type == "bool"
+    if is_bit and kind.quantity not in (Quantity.STATE, Quantity.COUNT):
+        yield f'one bit cannot carry {kind.quantity.value}; use table = "holding" or "input"'
+        return
+    allowed = OPTIONS[kind.quantity] | ({"invert"} if is_bit and not kind.is_output else set())
+    for key in sorted(set.union(*OPTIONS.values()) - allowed):
         field = type(point).model_fields.get(key)
         if field and getattr(point, key) != field.default:
             yield f"{key} does not apply to {kind.quantity.value}; remove it"
-    if point.good and not name.endswith((".status", ".breaker")):
+    if point.good and not name.partition("[")[0].endswith((".status", ".breaker")):
         yield "good applies to a status or the breaker only; remove it"
+    if problem := _unit_problem(point, kind):
+        yield problem
+    elif isinstance(point, RegisterPoint):
+        yield from _register_problems(point, kind)
+
+
+def _unit_problem(point: Point, kind: PointKind) -> str:
     units = UNITS.get(kind.quantity)
     if units and point.unit and point.unit not in units:
-        yield f'"{point.unit}" is no unit for {kind.quantity.value}; use {" or ".join(units)}'
-    elif isinstance(point, RegisterPoint):
-        if kind.is_output and point.table != "holding":
-            yield 'input registers cannot be written; use table = "holding"'
-        if kind.quantity is Quantity.POWER and kind.is_output:
-            yield from _range_problems(point, kind)
+        return f'"{point.unit}" is no unit for {kind.quantity.value}; use {" or ".join(units)}'
+    if kind.quantity is not Quantity.POWER or (point.unit == "%") == bool(point.rating_mw):
+        return ""
+    if point.rating_mw:
+        return 'rating_mw belongs to a power in per cent; add unit = "%", or remove it'
+    return (
+        '"%" is no unit for a power without its rating; '
+        "add rating_mw to the point or its device, or use W, kW or MW"
+    )
+
+
+def _register_problems(point: RegisterPoint, kind: PointKind) -> Iterator[str]:
+    if point.absolute and not (kind.is_output and kind.low < 0):
+        yield "absolute applies to a battery's set-point only; remove it"
+    if not kind.is_output:
+        return
+    if point.table not in WRITABLE_TABLES:
+        yield READ_ONLY
+    if point.type == "bool" and not point.beats:
+        yield "a coil cannot count; add beats = [1, 0], or [1]"
+    if kind.quantity is Quantity.POWER:
+        sizes = kind._replace(low=0, high=max(-kind.low, kind.high))
+        yield from _range_problems(point, sizes if point.absolute else kind)
+
+
+def _derived_problem(name: str, point: Derived[Point], kind: PointKind) -> str:
+    if kind.is_output or kind.quantity is Quantity.MESSAGE:
+        return f"only a reading can be a {point.operation}; map it directly"
+    if kind.quantity is Quantity.STATE:
+        needed = "product" if name.endswith((".status", ".breaker")) else "sum"
+        is_right = point.operation == needed and point.factor == 1
+        return "" if is_right else f"join these states by a {needed}, with no unit, scale or invert"
+    units = [each.unit for each in (point, *point.parts) if each.unit]
+    powers = [unit for unit in units if unit in POWER_UNITS]
+    if point.product and len(powers) != (kind.quantity is Quantity.POWER):
+        has_power = 'exactly one unit of power, such as unit = "W" for volts times amperes'
+        return f"this product needs {has_power if kind.quantity is Quantity.POWER else 'no power'}"
+    if point.ratio and (kind.quantity is not Quantity.FRACTION or len(units) == 1):
+        return "a ratio gives a fraction, such as an SOC, from two parts in like units"
+    return ""
 
 
 def _range_problems(point: RegisterPoint, kind: PointKind) -> Iterator[str]:
@@ -80,6 +133,8 @@ def _range_problems(point: RegisterPoint, kind: PointKind) -> Iterator[str]:
             f"{point.type} reaches only {high_mw + 0:g} MW here, but the rating is "
             f"{rating_mw:g} MW; use a wider type, or check unit, scale and invert"
         )
+    elif point.rating_mw and point.rating_mw < rating_mw * (1 - 1e-9):
+        yield f"100 % is {point.rating_mw:g} MW, under the rating of {rating_mw:g} MW; check both"
     elif "int" in point.type and step_mw > COARSEST_STEP * rating_mw:
         yield f"steps of {step_mw:g} MW are too coarse for {rating_mw:g} MW; check unit and scale"
 
@@ -87,8 +142,8 @@ def _range_problems(point: RegisterPoint, kind: PointKind) -> Iterator[str]:
 class _Claim(NamedTuple):
     place: str
     device: tuple[str, int]  # endpoint and device id
-    register: Register
-    is_flag: bool = False  # flags may be read from the same word
+    register: Place
+    shares_with: str = ""  # the kind of use that may have the very same words
 
 
 def overlaps(site: Site) -> Iterator[str]:
@@ -96,8 +151,8 @@ def overlaps(site: Site) -> Iterator[str]:
         one, other = first.register, second.register
         is_shared = (first.device, one.table) == (second.device, other.table)
         is_same_word = (one.address, one.end) == (other.address, other.end)
-        are_flags = first.is_flag and second.is_flag and is_same_word
-        if is_shared and one.address < other.end and other.address < one.end and not are_flags:
+        may_share = is_same_word and first.shares_with == second.shares_with != ""
+        if is_shared and one.address < other.end and other.address < one.end and not may_share:
             yield (
                 f"{second.place} overlaps {first.place} at {one.table} register "
                 f"{max(one.address, other.address)}; check their addresses and types"
@@ -115,23 +170,32 @@ def _claims(site: Site) -> Iterator[_Claim]:
     kinds = point_kinds(site)
     for name, point in mapped_points(site).items():
         if isinstance(point, RegisterPoint):
-            is_flag = kinds[name].quantity is Quantity.STATE
-            yield _Claim(f'points."{name}"', _device(site, point.link), point, is_flag)
-    for name, settings in device_settings(site).items():
-        device = _device(site, site.devices[name].link)
-        for label, setting in settings.items():
+            # One word may hold several flags, and one voltage serve several products.
+            quantity = kinds[name].quantity
+            use = quantity.value if quantity in (Quantity.STATE, Quantity.NUMBER) else ""
+            yield _Claim(f'points."{name}"', _device(site, point.link), point, use)
+    for name, entry in site.devices.items():
+        device, profile = _device(site, entry.link), entry.register_map
+        for label, setting in profile.settings.items():
             yield _Claim(f"the setting {label} of devices.{name}", device, setting)
+        for label, mode in profile.modes.items():
+            yield _Claim(f"the mode {label} of devices.{name}", device, mode)
+        # A command word may read back as the status.
+        for label, steps in profile.commands.items():
+            for step in steps:
+                yield _Claim(f"{label} of devices.{name}", device, step, Quantity.STATE.value)
 
 
 def _shared_topics(site: Site) -> Iterator[str]:
     kinds = point_kinds(site)
-    topics = [(name, point) for name, point in site.points.items() if isinstance(point, TopicPoint)]
+    mapped = mapped_points(site)
+    topics = [(name, point) for name, point in mapped.items() if isinstance(point, TopicPoint)]
     for (first, one), (second, other) in combinations(topics, 2):
         if (_device(site, one.link), one.topic) != (_device(site, other.link), other.topic):
             continue
         pair = (kinds[first], kinds[second])
-        are_flags = all(kind.quantity is Quantity.STATE for kind in pair)
-        are_apart = are_flags or (one.field and other.field and one.field != other.field)
+        may_share = {kind.quantity for kind in pair} in ({Quantity.STATE}, {Quantity.NUMBER})
+        are_apart = may_share or (one.field and other.field and one.field != other.field)
         if not are_apart or any(kind.is_output for kind in pair):
             yield (
                 f'points."{second}" shares its topic with "{first}"; give it its own '

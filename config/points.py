@@ -4,7 +4,8 @@ import math
 from enum import Enum
 from typing import NamedTuple
 
-from config.devices import Device, Setting
+from config.derived import Derived
+from config.devices import Device
 from config.modbus import Register, RegisterPoint
 from config.plant import Storage
 from config.site import Site
@@ -19,6 +20,7 @@ class Quantity(Enum):
     FREQUENCY = "a frequency"
     STATE = "a state"
     COUNT = "a counter"
+    NUMBER = "a part of a product or a ratio"
     MESSAGE = "a JSON message"
 
 
@@ -45,7 +47,24 @@ FRACTION = PointKind(Quantity.FRACTION, 0, 1, margin=0.02)
 
 
 def point_kinds(site: Site) -> dict[str, PointKind]:
-    """Every point that this site may map."""
+    """Every point that this site may map, with the parts of those that it derives."""
+    kinds, derived = {}, derived_points(site)
+    for name, kind in _whole_kinds(site).items():
+        kinds[name] = kind
+        if name in derived:
+            kinds |= dict.fromkeys(derived[name].named_parts(name), _part_kind(derived[name], kind))
+    return kinds
+
+
+def _part_kind(point: Derived[Point], whole: PointKind) -> PointKind:
+    if not point.sum and whole.quantity is not Quantity.STATE:
+        return PointKind(Quantity.NUMBER)
+    # A part of a power may count against the others.
+    most = max(whole.high, -whole.low)
+    return whole._replace(low=-most, high=most) if whole.quantity is Quantity.POWER else whole
+
+
+def _whole_kinds(site: Site) -> dict[str, PointKind]:
     stores = [store for store in (site.bess, site.vrb) if store]
     least_mw = -sum(store.max_charge_mw for store in stores)
     most_mw = site.rated_mw + sum(store.max_discharge_mw for store in stores)
@@ -91,29 +110,46 @@ def _battery_kinds(name: str, store: Storage, strings: int) -> dict[str, PointKi
     }
 
 
-def mapped_points(site: Site) -> dict[str, Point]:
+def declared_points(site: Site) -> dict[str, Point | Derived[Point]]:
     """The points of each device's profile, then those of `[points]`, which replace them."""
-    from_profiles: dict[str, Point] = {
-        f"{name}.{last}": _on_device(register, device, last == "power")
+    from_profiles = {
+        f"{name}.{last}": _on_device(point, device, last)
         for name, device in site.devices.items()
-        if not device.is_sunspec
-        for last, register in device.load_profile().points.items()
+        for last, point in device.register_map.points.items()
     }
     return from_profiles | site.points
 
 
-def _on_device(register: Register, device: Device, is_power: bool) -> RegisterPoint:
-    invert = register.invert != (device.invert and is_power)
-    return RegisterPoint(link=device.link, **register.model_dump() | {"invert": invert})
+def mapped_points(site: Site) -> dict[str, Point]:
+    """All that is read or written on a link. A derived point is there as its parts."""
+    mapped: dict[str, Point] = {}
+    for name, point in declared_points(site).items():
+        mapped |= point.named_parts(name) if isinstance(point, Derived) else {name: point}
+    return mapped
 
 
-def device_settings(site: Site) -> dict[str, dict[str, Setting]]:
-    """The named settings of each device that has a profile file."""
-    return {
-        name: device.load_profile().settings
-        for name, device in site.devices.items()
-        if not device.is_sunspec
-    }
+def derived_points(site: Site) -> dict[str, Derived[Point]]:
+    return {name: each for name, each in declared_points(site).items() if isinstance(each, Derived)}
+
+
+def wired_points(site: Site) -> set[str]:
+    """The names that the controller can count on."""
+    return {*declared_points(site), *sunspec_points(site)}
+
+
+def _on_device(
+    point: Register | Derived[Register], device: Device, last: str
+) -> Point | Derived[Point]:
+    def linked(register: Register) -> RegisterPoint:
+        is_rated = register.unit == "%" and last != "soc" and not getattr(point, "product", ())
+        rating = {"rating_mw": device.rating_mw} if is_rated and device.rating_mw else {}
+        return RegisterPoint(link=device.link, **dict(register) | rating)
+
+    sign = {"invert": point.invert != (device.invert and last == "power")}
+    if isinstance(point, Derived):
+        sign |= {point.operation: tuple(map(linked, point.parts))}  # type: ignore[dict-item]
+        return Derived[Point](**dict(point) | sign)
+    return linked(point).model_copy(update=sign)
 
 
 def sunspec_devices(site: Site) -> dict[str, Device]:
@@ -122,8 +158,15 @@ def sunspec_devices(site: Site) -> dict[str, Device]:
 
 def sunspec_points(site: Site) -> list[str]:
     """The points that every SunSpec device of its kind gives. Discovery may find more."""
-    return [
-        f"{name}.{last}"
-        for name in sunspec_devices(site)
-        for last in (("soc", "power", "setpoint") if name in site.battery_names else ("power",))
-    ]
+    devices = sunspec_devices(site)
+    batteries = [name for name in devices if name in site.battery_names]
+    inputs = [f"{name}.power" for name in devices] + [f"{name}.soc" for name in batteries]
+    return [*inputs, *sunspec_outputs(site).values()]
+
+
+def sunspec_outputs(site: Site) -> dict[str, str]:
+    """The output of each SunSpec device that has one, by the device's name."""
+    outputs = {name: f"{name}.setpoint" for name in site.battery_names}
+    if site.farm.curtailable and "wind.limit" not in site.points:
+        outputs["wind"] = "wind.limit"
+    return {name: outputs[name] for name in sunspec_devices(site) if name in outputs}

@@ -16,14 +16,20 @@ class Scaling(Section):
 
     unit: Unit | None = Field(None, description="Unit of raw x scale. Without it, MW or 0..1.")
     scale: Positive = Field(1, description="The value of one raw count, in `unit`.")
+    rating_mw: Positive | None = Field(
+        None, description='The power that is 100 %, for a power with the unit "%".'
+    )
     invert: Flag = Field(False, description="For a device that counts charging as positive.")
     mask: Whole | None = Field(
-        None, ge=1, le=0xFFFFFFFF, description="The bits that count in a status or an alarm."
+        None, ge=1, lt=2**64, description="The bits that count in a status or an alarm."
     )
     good: tuple[Whole, ...] = Field(
         (), description="The values of a status that mean ready. Without it, 1."
     )
+    beats: tuple[Whole, ...] = Field(
+        (), description="The values that a heartbeat takes in turn. Without it, it counts."
+    )
 
     @property
     def factor(self) -> float:
-        return self.scale * PER_UNIT[self.unit] * (-1 if self.invert else 1)
+        return self.scale * PER_UNIT[self.unit] * (self.rating_mw or 1) * (-1 if self.invert else 1)

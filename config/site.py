@@ -16,7 +16,7 @@ from config.plant import Farm, Identity
 from config.plc import Plc
 from config.section import Section
 from config.service import Control, Http
-from config.wiring import Link, Point
+from config.wiring import Link, SitePoint
 
 
 def _optional(description: str) -> Any:
@@ -42,7 +42,7 @@ class Site(Section):
     devices: dict[str, Device] = Field(
         default={}, description="A device whose points come from a profile or from SunSpec."
     )
-    points: dict[str, Point] = Field(
+    points: dict[str, SitePoint] = Field(
         default={}, description='A value on a device. Quote its name, as in `"bess.soc"`.'
     )
 

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Discriminator, Tag
 
+from config.derived import Derived, form_of
 from config.modbus import RegisterPoint, RtuLink, RtuOverTcpLink, TcpLink
 from config.mqtt import MqttLink, TopicPoint
 
@@ -34,4 +35,8 @@ Link = Annotated[
 Point = Annotated[
     Annotated[RegisterPoint, Tag("in a register")] | Annotated[TopicPoint, Tag("on a topic")],
     Discriminator(_point_form),
+]
+SitePoint = Annotated[
+    Annotated[Point, Tag("a plain point")] | Annotated[Derived[Point], Tag("a derived point")],
+    Discriminator(form_of),
 ]

@@ -12,7 +12,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from config.modbus import RAW_RANGES, Register, RegisterType
+from config.modbus import RAW_RANGES, Place, Register, RegisterType
 from config.mqtt import TopicPoint
 from config.scaling import Scaling
 
@@ -21,6 +21,9 @@ FORMATS: dict[RegisterType, struct.Struct] = {
     "uint16": struct.Struct(">H"),
     "int32": struct.Struct(">i"),
     "uint32": struct.Struct(">I"),
+    "int64": struct.Struct(">q"),
+    "uint64": struct.Struct(">Q"),
+    "bool": struct.Struct(">H"),  # a bit travels here as a word of its own
     "float32": struct.Struct(">f"),
     "float64": struct.Struct(">d"),
 }
@@ -29,6 +32,8 @@ NOT_AVAILABLE: dict[RegisterType, float] = {
     "uint16": 0xFFFF,
     "int32": -0x80000000,
     "uint32": 0xFFFFFFFF,
+    "int64": -0x8000000000000000,
+    "uint64": 0xFFFFFFFFFFFFFFFF,
     "float32": math.nan,
     "float64": math.nan,
 }
@@ -49,31 +54,39 @@ class Sample(NamedTuple):
 def decode(register: Register, words: Sequence[int]) -> float:
     """The value in these words. Raises `BadValueError` for "not available"."""
     raw = unpack(register, words)
-    if not math.isfinite(raw) or raw == NOT_AVAILABLE[register.type]:
+    if not math.isfinite(raw) or raw in (NOT_AVAILABLE.get(register.type), *register.unavailable):
         raise BadValueError('the register holds "not available"')
-    return _from_raw(register, raw)
+    if register.type == "bool" and register.invert:
+        return 1.0 - from_raw(register.model_copy(update={"invert": False}), raw)
+    return from_raw(register, raw)
 
 
 def encode(register: Register, value: float | None) -> list[int]:
     """The words for a value, or for "not available". It rounds towards zero and never wraps."""
     if value is None:
-        return pack(register, NOT_AVAILABLE[register.type])
+        if register.type == "bool":
+            raise BadValueError('a bit cannot say "not available"')
+        return pack(register, (*register.unavailable, NOT_AVAILABLE[register.type])[0])
+    if register.beats:
+        return pack(register, int(value))
+    if register.type == "bool" and register.invert:
+        return encode(register.model_copy(update={"invert": False}), float(not value))
     low, high = RAW_RANGES[register.type]
-    raw = min(max(_to_raw(register, value), low), high)
+    raw = min(max(to_raw(register, abs(value) if register.absolute else value), low), high)
     if register.type == "float32":
         return pack(register, _float32_towards_zero(raw))
     # 1.001 / 0.001 is 1000.9999999999999, which must not lose a count.
     return pack(register, raw if register.type == "float64" else math.trunc(round(raw, 6)))
 
 
-def unpack(register: Register, words: Sequence[int]) -> float:
+def unpack(register: Place, words: Sequence[int]) -> float:
     """The raw number, before its scale, unit and sign."""
     ordered = words if register.word_order == "big" else words[::-1]
     raw: float = FORMATS[register.type].unpack(struct.pack(f">{len(words)}H", *ordered))[0]
     return raw
 
 
-def pack(register: Register, raw: float) -> list[int]:
+def pack(register: Place, raw: float) -> list[int]:
     content = FORMATS[register.type].pack(raw)
     words = list(struct.unpack(f">{len(content) // 2}H", content))
     return words if register.word_order == "big" else words[::-1]
@@ -87,7 +100,7 @@ def decode_payload(point: TopicPoint, payload: bytes) -> Sample:
         if point.time_field:
             utc_s = _timestamp(_select(document, point.time_field))
         raw = _number(_select(document, point.field) if point.field else document)
-        return Sample(_from_raw(point, raw), utc_s)
+        return Sample(from_raw(point, raw), utc_s)
     except BadValueError as error:
         return Sample(None, utc_s, str(error))
 
@@ -96,7 +109,7 @@ def encode_payload(point: TopicPoint, value: float | None, utc_s: float) -> byte
     """The payload for a value measured or asked for at `utc_s`. None is sent as null."""
     raw: float | None = None
     if value is not None:
-        raw = math.trunc(round(_to_raw(point, value) * 1e6, 3)) / 1e6
+        raw = math.trunc(round(to_raw(point, value) * 1e6, 3)) / 1e6
         raw = int(raw) if raw.is_integer() else raw
     if point.field is None:
         return json.dumps(raw).encode()
@@ -108,7 +121,7 @@ def encode_payload(point: TopicPoint, value: float | None, utc_s: float) -> byte
     return json.dumps(document).encode()
 
 
-def _from_raw(scaling: Scaling, raw: float) -> float:
+def from_raw(scaling: Scaling, raw: float) -> float:
     if scaling.mask:
         raw = int(raw) & scaling.mask
     if scaling.good:
@@ -116,7 +129,7 @@ def _from_raw(scaling: Scaling, raw: float) -> float:
     return raw * scaling.factor + 0.0  # no negative zero
 
 
-def _to_raw(scaling: Scaling, value: float) -> float:
+def to_raw(scaling: Scaling, value: float) -> float:
     if not math.isfinite(value):
         raise BadValueError(f"{value} is not a number to send")
     if scaling.good:

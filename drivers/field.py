@@ -6,20 +6,30 @@ from collections.abc import Callable, Collection, Mapping
 
 from config.modbus import RegisterPoint, RtuLink, TcpLink
 from config.mqtt import MqttLink, TopicPoint
-from config.points import device_settings, mapped_points, point_kinds, sunspec_devices
+from config.points import (
+    declared_points,
+    mapped_points,
+    point_kinds,
+    sunspec_devices,
+    sunspec_outputs,
+)
+from config.profile import InverterCommand
 from config.site import Site
 from config.wiring import Point
 from controller.ports import Clock, LinkStatus, Message, Reading
+from drivers.errors import DeviceError, LinkError
 from drivers.health import Health
 from drivers.jobs import Job, run_briefly
 from drivers.modbus.bus import Bus, bus_for
 from drivers.modbus.link import ModbusDevice
 from drivers.modbus.polling import Poller
 from drivers.modbus.settings import ProfileSettings
+from drivers.modbus.writing import ProfileCommands, RegisterOutput
 from drivers.mqtt.inbox import Inbox
 from drivers.mqtt.link import Broker
-from drivers.outputs import GuardedOutput, Output, RegisterOutput, Sender, TopicOutput
+from drivers.outputs import Commands, GuardedOutput, Output, Sender, TopicOutput
 from drivers.readings import Readings
+from drivers.sunspec.commands import SunSpecCommands
 from drivers.sunspec.control import SunSpecControl
 from drivers.sunspec.discovery import ModelMap
 from drivers.sunspec.inputs import SunSpecInputs
@@ -41,15 +51,17 @@ class SiteField:
         self._site = site
         self._clock = clock
         self._shadow = shadow
-        self._mapped = mapped_points(site)
+        self._mapped, self._declared = mapped_points(site), set(declared_points(site))
         if not site.farm.curtailable:
             self._mapped.pop("wind.limit", None)  # or a link of its own would never come up
+            self._declared.discard("wind.limit")
         self._health: dict[str, Health] = {}
         self._buses: dict[str, Bus] = {}
         self._devices: dict[str, ModbusDevice] = {}
         self._brokers: dict[str, Broker] = {}
         self._polls: list[Job] = []
         self._writes: dict[str, tuple[Sender, Job]] = {}
+        self._commands: dict[str, Commands] = {}
         self._discovering: list[SunSpecInputs] = []
         self._add_links(reads_outputs)
         self._add_sunspec()
@@ -58,7 +70,7 @@ class SiteField:
 
     @property
     def points(self) -> frozenset[str]:
-        return frozenset(self._mapped).union(
+        return frozenset(self._declared).union(
             self.sunspec_controls, *(inputs.points for inputs in self._discovering)
         )
 
@@ -76,7 +88,7 @@ class SiteField:
 
     async def read(self) -> Mapping[str, Reading]:
         await run_briefly(self._polls, self._clock, self._site.control.tick_seconds)
-        return dict(self.readings.latest)
+        return self.readings.of_plant()
 
     async def connect_brokers(self) -> None:
         """Wait until each broker has been tried once."""
@@ -103,6 +115,19 @@ class SiteField:
                 sender.value, sender.has_heartbeat = value, name not in without_heartbeat
         await run_briefly(jobs.values(), self._clock, self._site.control.tick_seconds)
         return problems | {name: why for name in jobs if (why := self._writes[name][0].problem)}
+
+    async def command(self, battery: str, command: InverterCommand) -> str:
+        if self._shadow:
+            return "a shadow writes to no device"
+        if battery not in self._commands:
+            return f"it has no profile; add [devices.{battery}] with one that has [commands]"
+        try:
+            await self._commands[battery].carry_out(command)
+        except LinkError as error:
+            return f"{error}; check the device, as it may have taken the command all the same"
+        except DeviceError as error:
+            return str(error)
+        return ""
 
     def publish(self, subject: str, payload: bytes) -> None:
         for broker in self._brokers.values():
@@ -158,38 +183,45 @@ class SiteField:
             self._polls.append(Job(poller.poll, [device.health], self._clock))
 
     def _add_sunspec(self) -> None:
+        outputs = sunspec_outputs(self._site)
         for name, entry in sunspec_devices(self._site).items():
-            device, is_battery = self._devices[entry.link], name in self._site.battery_names
+            device = self._devices[entry.link]
             models = ModelMap(device)
             inputs = SunSpecInputs(name, self._site, models, self.readings, self._clock)
             self._discovering.append(inputs)
             self._polls.append(Job(inputs.poll, [device.health], self._clock))
-            if is_battery:
-                self.sunspec_controls[f"{name}.setpoint"] = SunSpecControl(
-                    device, models, inputs, entry.revert_seconds, self._clock
-                )
+            self._commands[name] = SunSpecCommands(device, models)
+            if name in outputs:
+                control = SunSpecControl(device, models, inputs, entry, self._clock)
+                self.sunspec_controls[outputs[name]] = control
 
     def _add_outputs(self) -> None:
         for name, control in self.sunspec_controls.items():
-            self._add_output(name, GuardedOutput(control, control.heartbeat, control, True))
-        settings = device_settings(self._site)
+            output = GuardedOutput(control, control.heartbeat, control, control.is_battery)
+            self._add_output(name, output)
         for owner in (*self._site.battery_names, "wind"):
             name = "wind.limit" if owner == "wind" else f"{owner}.setpoint"
-            if (setpoint := self._output(name)) is None:
-                continue
-            kept = None
-            if settings.get(owner):
-                device = self._devices[self._site.devices[owner].link]
-                kept = ProfileSettings(device, settings[owner], self._clock)
-            heartbeat = self._output(f"{owner}.heartbeat")
-            self._add_output(name, GuardedOutput(setpoint, heartbeat, kept, owner != "wind"))
+            if name in self._mapped:
+                self._add_mapped_output(owner, name)
+
+    def _add_mapped_output(self, owner: str, name: str) -> None:
+        point, beat = self._mapped[name], self._mapped.get(f"{owner}.heartbeat")
+        setpoint, settings = self._output(point), None
+        if (entry := self._site.devices.get(owner)) and not entry.is_sunspec:
+            device, profile = self._devices[entry.link], entry.register_map
+            self._commands[owner] = ProfileCommands(device, profile.commands)
+            if profile.settings:
+                settings = ProfileSettings(device, profile.settings, self._clock)
+            if profile.modes and isinstance(point, RegisterPoint):
+                setpoint = RegisterOutput(device, point, list(profile.modes.values()))
+        heartbeat, beats = (self._output(beat), beat.beats) if beat else (None, ())
+        self._add_output(name, GuardedOutput(setpoint, heartbeat, settings, owner != "wind", beats))
 
     def _add_output(self, name: str, output: GuardedOutput) -> None:
         sender = Sender(output)
         self._writes[name] = sender, Job(sender.send, output.links, self._clock)
 
-    def _output(self, name: str) -> Output | None:
-        point = self._mapped.get(name)
+    def _output(self, point: Point) -> Output:
         if isinstance(point, RegisterPoint):
             return RegisterOutput(self._devices[point.link], point)
-        return TopicOutput(self._brokers[point.link], point) if point else None
+        return TopicOutput(self._brokers[point.link], point)

@@ -1,14 +1,14 @@
 """Writing a set-point together with what guards it: its device's settings and its heartbeat."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple, Protocol
 
-from config.modbus import RegisterPoint
 from config.mqtt import TopicPoint
-from drivers.codec import encode
+from config.profile import InverterCommand
 from drivers.errors import BusyError, DeviceError, RefusedError
 from drivers.health import Health
-from drivers.modbus.link import ModbusDevice
+from drivers.modbus.writing import RegisterOutput, write_joined
 from drivers.mqtt.link import Broker
 
 LAST_BEAT = 32767  # fits every register type, and is never "not available"
@@ -27,16 +27,9 @@ class Settings(Protocol):
         """Raises `DeviceError` unless the device is set up for remote control."""
 
 
-class RegisterOutput(NamedTuple):
-    device: ModbusDevice
-    point: RegisterPoint
-
-    @property
-    def links(self) -> list[Health]:
-        return [self.device.health]
-
-    async def send(self, value: float) -> None:
-        await self.device.write(self.point.address, encode(self.point, value))
+class Commands(Protocol):
+    async def carry_out(self, command: InverterCommand) -> None:
+        """Raises `DeviceError` unless the device has taken it."""
 
 
 class TopicOutput(NamedTuple):
@@ -64,18 +57,19 @@ class GuardedOutput:
         heartbeat: Output | None,
         settings: Settings | None,
         zero_is_safe: bool,
+        beats: Sequence[int] = (),
     ) -> None:
         self.links = setpoint.links + (heartbeat.links if heartbeat else [])
         self._setpoint = setpoint
         self._heartbeat = heartbeat
         self._settings = settings
         self._zero_is_safe = zero_is_safe
-        self._beat = 0
+        self._beats = beats or range(1, LAST_BEAT + 1)
+        self._beats_sent = 0
         self._armed_in: list[int] = []  # the links' sessions
         self._joinable = True
 
     async def send(self, value: float) -> None:
-        self._beat = self._beat % LAST_BEAT + 1
         try:
             if self._settings:
                 await self._settings.ensure()
@@ -104,7 +98,7 @@ class GuardedOutput:
         except DeviceError as error:
             await self._stop_unguarded(error, value)
             raise type(error)(f"the heartbeat: {error}") from None
-        self._armed_in = self._sessions()
+        self._count_beat()
 
     async def _stop_unguarded(self, cause: DeviceError, value: float) -> None:
         """A device that is only busy keeps its set-point, until zero is asked for."""
@@ -117,17 +111,21 @@ class GuardedOutput:
         setpoint, heartbeat = self._setpoint, self._heartbeat
         if not (isinstance(setpoint, RegisterOutput) and isinstance(heartbeat, RegisterOutput)):
             return False
-        parts = [(setpoint.point, value), (heartbeat.point, self._beat)]
-        low, high = sorted(parts, key=lambda part: part[0].address)
-        are_neighbours = setpoint.device is heartbeat.device and low[0].end == high[0].address
-        if not (are_neighbours and self._joinable):
+        if not (self._joinable and setpoint.device is heartbeat.device):
             return False
-        try:
-            await setpoint.device.write(low[0].address, encode(*low) + encode(*high))
-        except RefusedError:
+        writes = [*setpoint.writes(value), *heartbeat.writes(self._beat)]
+        if not await write_joined(setpoint.device, writes):
             return False
-        self._armed_in = self._sessions()
+        self._count_beat()
         return True
+
+    @property
+    def _beat(self) -> int:
+        return self._beats[self._beats_sent % len(self._beats)]
+
+    def _count_beat(self) -> None:
+        self._beats_sent += 1
+        self._armed_in = self._sessions()
 
     def _sessions(self) -> list[int]:
         return [link.sessions for link in self.links]

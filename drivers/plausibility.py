@@ -64,7 +64,7 @@ def _alternatives(
 ) -> Iterator[tuple[str, float]]:
     """What other settings would make of the same raw value."""
     assert seen.value is not None
-    if isinstance(point, RegisterPoint):
+    if isinstance(point, RegisterPoint) and point.type != "bool":
         other_order = "little" if point.word_order == "big" else "big"
         for key, setting in (("word_order", other_order), ("type", point.type.removeprefix("u"))):
             try:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from config.modbus import Register, RegisterPoint
 from config.mqtt import TopicPoint
-from config.points import PointKind, Quantity, mapped_points, point_kinds
+from config.points import PointKind, Quantity, derived_points, mapped_points, point_kinds
 from config.site import Site
 from config.wiring import Point
 from controller.clock import RealClock
@@ -57,7 +57,8 @@ async def probe(site: Site) -> Findings:
         await _await_messages(site, field)
         await field.read_all()  # after the wait, so that all values are of one moment
         judge = _Judge(site, field, started_s)
-        rows = {name: judge.row(name) for name in point_kinds(site) if name in field.points}
+        names = [name for name in point_kinds(site) if name.partition("[")[0] in field.points]
+        rows = {name: judge.row(name) for name in names}
         for name, control in field.sunspec_controls.items():
             rows[name] = await _inspect(rows[name], control)
         return Findings(list(field.links().items()), list(rows.values()))
@@ -71,7 +72,7 @@ async def _await_messages(site: Site, field: SiteField) -> None:
     kinds = point_kinds(site)
     awaited = {
         name: point.link
-        for name, point in site.points.items()
+        for name, point in mapped_points(site).items()
         if isinstance(point, TopicPoint) and not _may_be_silent(name, kinds[name])
     }
     await field.connect_brokers()
@@ -90,10 +91,14 @@ def _may_be_silent(name: str, kind: PointKind) -> bool:
 
 async def _inspect(row: Row, control: SunSpecControl) -> Row:
     try:
-        mode = await control.inspect()
+        key = await control.inspect()
     except DeviceError as error:
         return row.flagged(f"BAD: {error}")
-    row = Row(row.name, row.place, verdict=f"ok: through {mode.key}")
+    row = Row(row.name, row.place, verdict=f"ok: through {key}")
+    if not control.is_battery:
+        return row
+    if not control.can_charge:
+        return row.flagged(f"LIMITED: {key} cannot charge; see signed_limit in the manual")
     return row if control.is_guarded else row.flagged(f"UNSAFE: {UNGUARDED}")
 
 
@@ -102,6 +107,7 @@ class _Judge:
         self._site = site
         self._kinds = point_kinds(site)
         self._points = mapped_points(site)
+        self._derived = derived_points(site)
         self._links = field.links()
         self._observed = field.readings.observed
         latest, stale_s = field.readings.latest, site.control.stale_after_seconds
@@ -115,10 +121,19 @@ class _Judge:
 
     def row(self, name: str) -> Row:
         point, kind, seen = self._points.get(name), self._kinds[name], self._observed.get(name)
-        link = point.link if point else self._site.devices[name.rpartition(".")[0]].link
-        row = Row(name, f"{link} {_place(point)}")
-        if seen is None:
-            return self._unseen(row, kind, self._links[link])
+        if name in self._derived:
+            row = Row(name, f"the {self._derived[name].operation} of its parts")
+            if seen is None:
+                return row._replace(verdict="not worked out: a part is missing")
+        else:
+            link = point.link if point else self._site.devices[name.rpartition(".")[0]].link
+            row = Row(name, f"{link} {_place(point)}")
+            if seen is None:
+                return self._unseen(row, kind, self._links[link])
+        return self._seen(row, point, kind, seen)
+
+    def _seen(self, row: Row, point: Point | None, kind: PointKind, seen: Observation) -> Row:
+        name = row.name
         row = row._replace(raw=_raw(point, seen))
         if name == "wind.forecast" and isinstance(seen.raw, bytes) and not seen.problem:
             return self._forecast(row, seen.raw)
@@ -153,6 +168,7 @@ class _Judge:
 
 
 def _state(name: str, value: float) -> str:
+    name = name.partition("[")[0]
     if name.endswith(".status") and value != 1:
         return "not ready; if it is, list this raw value in `good`"
     return "in alarm; if it is not, check `mask`" if name.endswith(".alarm") and value else "ok"
@@ -167,6 +183,8 @@ def _place(point: Point | None) -> str:
 def _raw(point: Point | None, seen: Observation) -> str:
     if isinstance(seen.raw, bytes):
         return repr(seen.raw[:SHOWN_BYTES])[2:-1] + "..." * (len(seen.raw) > SHOWN_BYTES)
+    if isinstance(point, Register) and point.type == "bool" and seen.raw:
+        return str(seen.raw[0])
     words = " ".join(f"0x{word:04X}" for word in seen.raw)
     if words and isinstance(point, Register):
         return f"{words} = {unpack(point, seen.raw):.10g}"

@@ -1,9 +1,10 @@
 """The latest reading of each input point."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from config.points import Quantity, point_kinds
+from config.points import Quantity, derived_points, point_kinds
 from config.site import Site
 from controller.ports import Reading
 
@@ -19,8 +20,16 @@ class Observation(NamedTuple):
 class Readings:
     def __init__(self, site: Site) -> None:
         self._kinds = point_kinds(site)
+        self._derived = derived_points(site)
+        self._wholes = {
+            part: name for name, point in self._derived.items() for part in point.named_parts(name)
+        }
         self.latest: dict[str, Reading] = {}
         self.observed: dict[str, Observation] = {}  # for `check --probe`
+
+    def of_plant(self) -> dict[str, Reading]:
+        """The latest readings, without the parts that derived points are made of."""
+        return {name: each for name, each in self.latest.items() if name not in self._wholes}
 
     def record(self, name: str, seen: Observation, at_s: float) -> None:
         """Keep a value, as bad quality if the plant cannot have produced it."""
@@ -31,3 +40,31 @@ class Readings:
         elif value is not None and kind.quantity is Quantity.FRACTION:
             value = min(max(value, 0.0), 1.0)
         self.latest[name] = Reading(value, at_s, problem)
+        if name in self._wholes:
+            self._derive(self._wholes[name])
+
+    def _derive(self, name: str) -> None:
+        """It is as old as its oldest part, and no better than its worst."""
+        point = self._derived[name]
+        parts = {part: self.latest.get(part) for part in point.named_parts(name)}
+        known = {part: reading for part, reading in parts.items() if reading}
+        if len(known) < len(parts):
+            return
+        values = [each.value for each in known.values() if each.value is not None]
+        if self._kinds[name].quantity is Quantity.STATE:
+            values = [abs(value) for value in values]  # or two alarm words could cancel out
+        if bad := next((part for part, each in known.items() if each.value is None), None):
+            seen = Observation((), None, f"{bad}: {known[bad].problem}")
+        elif point.ratio and not values[1]:
+            seen = Observation((), None, "the ratio's divisor is zero")
+        elif point.ratio:
+            seen = _finite(values[0] / values[1] * point.factor)
+        else:
+            seen = _finite((sum(values) if point.sum else math.prod(values)) * point.factor)
+        self.record(name, seen, min(each.at_s for each in known.values()))
+
+
+def _finite(value: float) -> Observation:
+    if math.isfinite(value):
+        return Observation((), value + 0.0)
+    return Observation((), None, "its parts give no finite number")

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from config.derived import Derived
 from config.site import Site
 from config.validation import models_in
 
@@ -35,6 +36,8 @@ def tables() -> str:
 def _variant(model: type[BaseModel]) -> str:
     if tag := model.model_fields.get("protocol") or model.model_fields.get("chemistry"):
         return f"`{get_args(tag.annotation)[0]}`"
+    if issubclass(model, Derived):
+        return "Derived from other points"
     return "On an MQTT topic" if "topic" in model.model_fields else "In a Modbus register"
 
 
@@ -42,7 +45,8 @@ def _rows(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
     for name, field in sorted(model.model_fields.items(), key=lambda f: not f[1].is_required()):
         kind = _kind(field.annotation)
         yield f"| `{prefix}{name}` | {kind} | {_default(field)} | {field.description} |"
-        for inner in models_in(field.annotation):
+        # The parts of a derived point are points, which have their own tables.
+        for inner in () if issubclass(model, Derived) else models_in(field.annotation):
             yield from _rows(inner, f"{name}[]." if kind == "list" else f"{name}.")
 
 

@@ -6,6 +6,12 @@ from collections.abc import Sequence
 
 from pymodbus.constants import ExcCodes
 from pymodbus.pdu import ModbusPDU
+from pymodbus.pdu.bit_message import (
+    ReadCoilsRequest,
+    ReadDiscreteInputsRequest,
+    WriteMultipleCoilsRequest,
+    WriteSingleCoilRequest,
+)
 from pymodbus.pdu.register_message import (
     ReadHoldingRegistersRequest,
     ReadInputRegistersRequest,
@@ -13,7 +19,7 @@ from pymodbus.pdu.register_message import (
     WriteSingleRegisterRequest,
 )
 
-from config.modbus import ModbusLink, Table
+from config.modbus import BIT_TABLES, ModbusLink, Table
 from controller.ports import Clock
 from drivers.errors import BusyError, LinkError, RefusedError
 from drivers.health import Health
@@ -22,7 +28,12 @@ from drivers.modbus.bus import Bus
 RETRY_S = 0.5
 SHARED_RETRY_S = 5.0  # each try at a silent device keeps its neighbours waiting
 BUSY_WAITS_S = (0.02, 0.05, 0.1, 0.2, 0.4)
-READS = {"holding": ReadHoldingRegistersRequest, "input": ReadInputRegistersRequest}
+READS: dict[Table, type[ModbusPDU]] = {
+    "holding": ReadHoldingRegistersRequest,
+    "input": ReadInputRegistersRequest,
+    "coil": ReadCoilsRequest,
+    "discrete": ReadDiscreteInputsRequest,
+}
 TRY_AGAIN = (ExcCodes.ACKNOWLEDGE, ExcCodes.DEVICE_BUSY)
 NOBODY_THERE = (ExcCodes.GATEWAY_PATH_UNAVIABLE, ExcCodes.GATEWAY_NO_RESPONSE)
 EXCEPTIONS = {1: "illegal function", 2: "illegal address", 3: "illegal value", 4: "device failure"}
@@ -37,35 +48,53 @@ class ModbusDevice:
         self._retry_at_s = -math.inf
         self._was_answered = False  # the last request
         self._connection = 0  # on which it last answered
-        self._writes_many = True
+        # The two ways to write one address. The one that the device last took comes first.
+        self._single_writes: dict[Table, list[type[ModbusPDU]]] = {
+            "holding": [WriteMultipleRegistersRequest, WriteSingleRegisterRequest],
+            "coil": [WriteSingleCoilRequest, WriteMultipleCoilsRequest],
+        }
         bus.join(link, self.health)
 
     async def read(self, table: Table, address: int, count: int) -> list[int]:
+        """Each bit of a coil or a discrete input comes as a word."""
         reply = await self._ask(READS[table](address=address, count=count))
+        if table in BIT_TABLES:
+            if not count <= len(reply.bits) < count + 8:
+                raise RefusedError(f"the reply has {len(reply.bits)} bits for {count}")
+            return [int(bit) for bit in reply.bits[:count]]
         if len(reply.registers) != count:
             raise RefusedError(f"the reply has {len(reply.registers)} of {count} registers")
         return list(reply.registers)
 
-    async def write(self, address: int, words: Sequence[int]) -> None:
-        """With function 16, or with 6 for a device that knows only that."""
-        single = len(words) == 1 and not self._writes_many
-        request = WriteSingleRegisterRequest if single else WriteMultipleRegistersRequest
+    async def write(
+        self, address: int, words: Sequence[int], table: Table = "holding", *, once: bool = False
+    ) -> None:
+        """With `once`, it is not repeated after a lost reply, as it may have been carried out."""
+        if len(words) > 1:
+            return await self._write(WriteMultipleRegistersRequest, address, words, once)
+        usual, other = self._single_writes[table]
         try:
-            reply = await self._ask(request(address=address, registers=list(words)))
+            await self._write(usual, address, words, once)
         except RefusedError as error:
-            if error.code != ExcCodes.ILLEGAL_FUNCTION or len(words) > 1:
+            if error.code != ExcCodes.ILLEGAL_FUNCTION:
                 raise
-            self._writes_many = single
-            if single:
-                raise
-            return await self.write(address, words)
+            await self._write(other, address, words, once)
+            self._single_writes[table] = [other, usual]
+
+    async def _write(
+        self, function: type[ModbusPDU], address: int, words: Sequence[int], once: bool
+    ) -> None:
+        if function in self._single_writes["coil"]:
+            request = function(address=address, bits=list(map(bool, words)))
+        else:
+            request = function(address=address, registers=list(words))
+        reply = await self._ask(request, once)
         if reply.address != address:
             raise RefusedError(f"the device confirmed address {reply.address}, not {address}")
-        if not single and reply.count != len(words):
+        if len(words) > 1 and reply.count != len(words):
             raise RefusedError(f"the device confirmed {reply.count} of {len(words)} registers")
-        return None
 
-    async def _ask(self, request: ModbusPDU) -> ModbusPDU:
+    async def _ask(self, request: ModbusPDU, once: bool = False) -> ModbusPDU:
         """Repeat the request once if its reply is lost, and for a while if the device is busy."""
         request.dev_id = self._link.device_id
         waits_s = iter(BUSY_WAITS_S)
@@ -73,7 +102,7 @@ class ModbusDevice:
             try:
                 reply = await self._try(request)
             except LinkError:
-                if not self.health.status.up:
+                if once or not self.health.status.up:
                     raise
                 reply = await self._try(request)
             if not reply.isError():

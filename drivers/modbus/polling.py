@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import Protocol, TypeVar
 
-from pymodbus.constants import ExcCodes
-
 from config.modbus import Register, Table
 from controller.ports import Clock
 from drivers.codec import BadValueError, decode
@@ -14,7 +12,6 @@ from drivers.readings import Observation, Readings
 
 MOST_WORDS = 125
 WIDEST_GAP = 32  # unmapped registers that are cheaper to read than a second request
-TOO_WIDE = (ExcCodes.ILLEGAL_ADDRESS, ExcCodes.ILLEGAL_VALUE)
 
 Group = dict[str, Register]
 

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from config.devices import Setting
+from config.modbus import Table
+from config.profile import Setting
 from controller.ports import Clock
 from drivers.codec import encode
 from drivers.errors import RefusedError
@@ -17,22 +18,27 @@ class SettingWriter:
     def __init__(self, device: ModbusDevice, clock: Clock) -> None:
         self._device = device
         self._clock = clock
-        self._unconfirmed_since_s: dict[int, float] = {}
+        self._unconfirmed_since_s: dict[str, float] = {}
 
     async def ensure(
-        self, label: str, address: int, wanted: Sequence[int], found: Sequence[int]
+        self,
+        label: str,
+        address: int,
+        wanted: Sequence[int],
+        found: Sequence[int],
+        table: Table = "holding",
     ) -> None:
         if found != wanted:
             now_s = self._clock.monotonic()
-            if now_s - self._unconfirmed_since_s.get(address, -math.inf) >= REWRITE_S:
+            if now_s - self._unconfirmed_since_s.get(label, -math.inf) >= REWRITE_S:
                 try:
-                    await self._device.write(address, wanted)
+                    await self._device.write(address, wanted, table)
                 except RefusedError as error:
                     raise RefusedError(f"the setting {label}: {error}") from None
-                self._unconfirmed_since_s[address] = now_s
-            if await self._device.read("holding", address, len(wanted)) != wanted:
+                self._unconfirmed_since_s[label] = now_s
+            if await self._device.read(table, address, len(wanted)) != wanted:
                 raise RefusedError(f"the device does not keep the setting {label}")
-        self._unconfirmed_since_s.pop(address, None)
+        self._unconfirmed_since_s.pop(label, None)
 
 
 class ProfileSettings:
@@ -49,6 +55,7 @@ class ProfileSettings:
         if is_recent and self._session == self._device.health.sessions:
             return
         for label, setting in self._settings.items():
-            found = await self._device.read("holding", setting.address, setting.words)
-            await self._writer.ensure(label, setting.address, encode(setting, setting.value), found)
+            found = await self._device.read(setting.table, setting.address, setting.words)
+            wanted = encode(setting, setting.value)
+            await self._writer.ensure(label, setting.address, wanted, found, setting.table)
         self._checked_s, self._session = self._clock.monotonic(), self._device.health.sessions

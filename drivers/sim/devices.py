@@ -54,6 +54,7 @@ class Inverter:
         self.name, self.battery, self.soc = name, battery, soc
         self.setpoint_mw = self.power_mw = 0.0
         self.watchdog_s = physics.watchdog_s
+        self.is_on = True
         self.trips = 0  # under load
         self._unheard_s = self._tripped_for_s = self._sag = self._drift = 0.0
         self.physics, self._faults = physics, faults
@@ -90,7 +91,7 @@ class Inverter:
             case "power":
                 return self.power_mw
             case "status":
-                return float(not self.is_tripped)
+                return float(self.is_on and not self.is_tripped)
             case "alarm":
                 return float(self.is_tripped)
             case "max_charge":
@@ -108,7 +109,7 @@ class Inverter:
             self.setpoint_mw = 0.0
         self._unheard_s += seconds
         self._tripped_for_s = max(self._tripped_for_s - seconds, 0.0)
-        if not is_connected:
+        if not (is_connected and self.is_on):
             self.power_mw = 0.0
             return
 

@@ -5,7 +5,9 @@ answer late or short, or to turn a second client away.
 """
 
 import asyncio
+import math
 import os
+import time
 import tty
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
@@ -18,12 +20,14 @@ from pymodbus.exceptions import ModbusIOException
 from pymodbus.framer import FramerBase, FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU, ExceptionResponse, ModbusPDU
 
-from config.modbus import RtuLink, RtuOverTcpLink, TcpLink
+from config.modbus import RtuLink, RtuOverTcpLink, Table, TcpLink
 from drivers.sim.faults import Fault, Kind
 from drivers.sim.plant import Plant
 from drivers.sim.registers import units_at
 
-READ_HOLDING, READ_INPUT, WRITE_ONE, WRITE_MANY = 3, 4, 6, 16
+# The table of each function.
+READS: dict[int, Table] = {1: "coil", 2: "discrete", 3: "holding", 4: "input"}
+WRITES: dict[int, Table] = {5: "coil", 15: "coil", 6: "holding", 16: "holding"}
 LONGEST_FRAME = 260
 
 
@@ -35,6 +39,7 @@ class Endpoint:
         self._units = units_at(plant, link.endpoint)
         self._links = [name for unit in self._units.values() for name in unit.links]
         self._is_rtu = isinstance(link, RtuLink | RtuOverTcpLink)
+        self._replied_s = -math.inf  # in real time, as the client's pauses are
         decoder = DecodePDU(is_server=True)
         self._framer: FramerBase = (FramerRTU if self._is_rtu else FramerSocket)(decoder)
 
@@ -47,13 +52,12 @@ class Endpoint:
     async def async_getValues(  # noqa: N802 - pymodbus calls it by this name
         self, device_id: int, function: int, address: int, count: int
     ) -> list[int] | ExcCodes:
-        table = "input" if function == READ_INPUT else "holding"
-        return self._units[device_id].read(table, address, count)  # type: ignore[arg-type]
+        return self._units[device_id].read((READS | WRITES)[function], address, count)
 
     async def async_setValues(  # noqa: N802
         self, device_id: int, function: int, address: int, words: list[int]
     ) -> ExcCodes | None:
-        return self._units[device_id].write(address, words)
+        return self._units[device_id].write(WRITES[function], address, list(map(int, words)))
 
     def _fault(self, kind: Kind, device_id: int | None = None) -> Fault | None:
         """On the links of one device, or else on any link here."""
@@ -61,7 +65,7 @@ class Endpoint:
         return next(filter(None, (self._plant.fault(kind, link) for link in links)), None)
 
     async def _converse(self, reader: asyncio.StreamReader, send: Callable[[bytes], Any]) -> None:
-        pending = b""
+        pending, connected_s = b"", time.monotonic()
         while received := await reader.read(LONGEST_FRAME):
             pending = pending[-LONGEST_FRAME:] + received
             while pending:
@@ -69,17 +73,28 @@ class Endpoint:
                 if not used:
                     break
                 pending = pending[used:]
-                if frame and (reply := await self._reply(device_id, frame)):
+                if frame and self._hears(device_id, frame[0], connected_s):
+                    reply = await self._reply(device_id, frame)
+                    self._replied_s = time.monotonic()
                     send(self._framer.encode(reply, device_id, transaction))
 
-    async def _reply(self, device_id: int, frame: bytes) -> bytes | None:
+    def _hears(self, device_id: int, function: int, connected_s: float) -> bool:
         if self._fault(Kind.DOWN) or self._fault(Kind.SILENT, device_id):
-            return None
-        if self._is_rtu and device_id not in self._units:
-            return None  # it is for another device on the line
+            return False
+        if device_id not in self._units:
+            return not self._is_rtu  # on a line, it is for another device
+        quiet_since = {Kind.NEEDS_PAUSE: self._replied_s, Kind.SLOW_TO_CONNECT: connected_s}
+        for kind, since_s in quiet_since.items():
+            fault = self._fault(kind, device_id)
+            if fault and time.monotonic() - since_s < (fault.value or 0.0):
+                return False
+        loss = Kind.LOST_WRITE if function in WRITES else Kind.LOST_REPLY
+        return not any(self._plant.faults.take(loss, link) for link in self._units[device_id].links)
+
+    async def _reply(self, device_id: int, frame: bytes) -> bytes:
         response = await self._respond(device_id, frame)
-        if self._fault(Kind.SHORT_REPLY, device_id) and frame[0] in (READ_HOLDING, READ_INPUT):
-            response.registers = response.registers[:-1]
+        if self._fault(Kind.SHORT_REPLY, device_id) and frame[0] in READS:
+            response.registers, response.bits = response.registers[:-1], response.bits[:-8]
         if late := self._fault(Kind.LATE_REPLY, device_id):
             await asyncio.sleep(late.value or 0.0)  # in real time, as the client's timeout is
         return bytes([response.function_code]) + self._framer.decoder.encode(response)
@@ -88,7 +103,7 @@ class Endpoint:
         function = frame[0] & 0x7F
         if device_id not in self._units:
             return ExceptionResponse(function, ExcCodes.GATEWAY_NO_RESPONSE)
-        if frame[0] not in (READ_HOLDING, READ_INPUT, WRITE_ONE, WRITE_MANY):
+        if frame[0] not in READS | WRITES:
             return ExceptionResponse(function, ExcCodes.ILLEGAL_FUNCTION)
         try:
             request = self._framer.decoder.decode(frame)

@@ -5,11 +5,13 @@ import random
 from collections.abc import Iterable
 from typing import Any
 
+from config.profile import InverterCommand
 from config.site import Site
 from controller.ports import Clock
 from drivers.errors import RefusedError
 from drivers.sim.devices import Inverter, Meter, Physics, Turbines
 from drivers.sim.faults import Fault, Kind, Timeline
+from drivers.sim.parts import simulated_parts
 from drivers.sim.wind import DAY_S, SyntheticWind, Wind
 from planner.battery import batteries_of, initial_socs
 
@@ -55,6 +57,7 @@ class Plant:
         self.nominal_hz = frequency.nominal_hz if frequency else NOMINAL_HZ
         self._meter, self._wind_meter = Meter(self.export_mw), Meter(self.farm.output_mw)
         self._random = random.Random(seed)
+        self._parts = simulated_parts(site)
         self._frozen: dict[str, float | None] = {}
         self._change_faults()
 
@@ -158,6 +161,14 @@ class Plant:
             if quantity == "setpoint":
                 self.inverters[name].setpoint_mw = value
 
+    def command(self, battery: str, command: InverterCommand) -> None:
+        if not self.takes_writes(battery):
+            return
+        if command != "reset-fault":
+            self.inverters[battery].is_on = command == "start-inverter"
+        elif trip := self.faults.find(Kind.TRIP, battery):
+            self.faults.remove(trip)
+
     def takes_writes(self, battery: str) -> bool:
         """False for a battery that says yes and does nothing. One that says no raises."""
         if self.fault(Kind.REFUSED_WRITES, battery) or self.fault(Kind.CUT_OFF, battery):
@@ -178,6 +189,8 @@ class Plant:
         return min(max(wind_mw + gust_mw, 0.0), self.site.rated_mw) if gust_mw else wind_mw
 
     def _measure(self, point: str) -> float | None:
+        if part := self._parts.get(point):
+            return part.value(self.read(part.whole))
         device, _, quantity = point.rpartition(".")
         if device in self.inverters:
             return self.inverters[device].show(quantity)

@@ -11,7 +11,7 @@ from pydantic import Field, field_validator
 from config.errors import InputError
 from config.modbus import ModbusLink, RegisterPoint, TcpLink
 from config.mqtt import TopicPoint
-from config.points import Quantity, mapped_points, point_kinds, sunspec_devices
+from config.points import Quantity, derived_points, mapped_points, point_kinds, sunspec_devices
 from config.section import Number, Section
 from config.site import Site
 from config.toml_file import read_toml
@@ -19,7 +19,7 @@ from config.validation import validate
 from drivers.sim.devices import Physics
 from drivers.sim.faults import FORECAST_FAULTS, FORMS, Fault, Kind
 from drivers.sim.plant import physics_for
-from drivers.sim.registers import sunspec_inputs
+from drivers.sim.sunspec import sunspec_inputs
 
 # The keys of `[plant]`. Files spell out the unit, as the site file does.
 NATURE = {re.sub("_s$", "_seconds", each.name): each for each in fields(Physics)}
@@ -104,7 +104,8 @@ def _points(kind: Kind, site: Site) -> list[str]:
             n for n, each in inputs.items() if isinstance(each, TopicPoint) and n != "grid.order"
         ]
     discovered = [point for name in sunspec_devices(site) for point in sunspec_inputs(site, name)]
-    return [name for name in (*inputs, *discovered) if kinds[name].quantity is not Quantity.MESSAGE]
+    names = (*inputs, *derived_points(site), *discovered)
+    return [name for name in names if kinds[name].quantity is not Quantity.MESSAGE]
 
 
 def _links(kind: Kind, site: Site) -> list[str]:

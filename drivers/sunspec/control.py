@@ -1,9 +1,11 @@
-"""Driving a SunSpec battery through model 704, with its revert timer and heartbeat."""
+"""Driving a SunSpec battery, or limiting a SunSpec farm, through model 704, 124 or 123."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import structlog
 
+from config.devices import Device
 from config.scaling import PER_UNIT
 from controller.ports import Clock
 from drivers.codec import encode
@@ -13,7 +15,7 @@ from drivers.modbus.link import ModbusDevice
 from drivers.modbus.settings import SettingWriter
 from drivers.sunspec.discovery import ModelMap
 from drivers.sunspec.inputs import SunSpecInputs
-from drivers.sunspec.models import PERCENT_MODE, SPECS, WATTS_MODE, Snapshot
+from drivers.sunspec.models import BOTH_RATES, PERCENT_MODE, SPECS, WATTS_MODE, Snapshot
 
 HEARTBEATS = ("715.ControllerHb", "802.CtrlHb")
 UNGUARDED = "neither a revert timer nor a heartbeat: if Windkeel dies, it keeps its last set-point"
@@ -21,12 +23,42 @@ UNGUARDED = "neither a revert timer nor a heartbeat: if Windkeel dies, it keeps 
 log = structlog.get_logger()
 
 
-class Mode(NamedTuple):
-    """How a device takes its set-point."""
+class Method(NamedTuple):
+    """One way in which a device takes a power."""
 
     key: str
-    number: int  # for `WSetMod`
-    count_mw: float  # the power of one raw count
+    enable: str
+    timer: str
+    settings: Mapping[str, int]
+    ratings: tuple[str, ...] = ()  # where to find 100 %, if it is in per cent
+    enabled: int = 1
+
+    @property
+    def model(self) -> int:
+        return SPECS[self.key].model
+
+
+MAXIMUM = ("702.WMax", "702.WMaxRtg")
+WATTS = Method("704.WSet", "704.WSetEna", "704.WSetRvrtTms", {"704.WSetMod": WATTS_MODE})
+PERCENT = WATTS._replace(key="704.WSetPct", settings={"704.WSetMod": PERCENT_MODE}, ratings=MAXIMUM)
+RATES = Method(
+    "124.OutWRte",
+    "124.StorCtl_Mod",
+    "124.InOutWRte_RvrtTms",
+    {"124.InOutWRte_WinTms": 0, "124.ChaGriSet": 1},  # at once, and charging from the AC side
+    ("124.WChaMax",),
+    BOTH_RATES,
+)
+LIMIT_704 = Method("704.WMaxLimPct", "704.WMaxLimPctEna", "704.WMaxLimPctRvrtTms", {}, MAXIMUM)
+LIMIT_123 = Method(
+    "123.WMaxLimPct",
+    "123.WMaxLim_Ena",
+    "123.WMaxLimPct_RvrtTms",
+    {"123.WMaxLimPct_WinTms": 0},
+    ("121.WMax", "120.WRtg", *MAXIMUM),
+)
+BATTERY_METHODS = (WATTS, PERCENT, RATES, LIMIT_123)
+FARM_METHODS = (LIMIT_704, LIMIT_123)
 
 
 class SunSpecControl:
@@ -37,66 +69,119 @@ class SunSpecControl:
         device: ModbusDevice,
         models: ModelMap,
         inputs: SunSpecInputs,
-        revert_s: int,
+        entry: Device,
         clock: Clock,
     ) -> None:
         self.links = [device.health]
-        self.heartbeat = SunSpecHeartbeat(device, models, inputs)
+        self.is_battery = inputs.is_battery
+        self.heartbeat = SunSpecHeartbeat(device, models, inputs) if self.is_battery else None
         self._device = device
         self._models = models
         self._inputs = inputs
-        self._revert_s = revert_s
+        self._entry = entry
         self._settings = SettingWriter(device, clock)
         self._block = Snapshot({})
+        self._choice: tuple[Method, str | None] | None = None  # with its rating; it never changes
         self._is_set_up = False
         self._has_warned = False
 
     @property
     def is_guarded(self) -> bool:
         return bool(
-            self._block.first("704.WSetRvrtTms") or self._inputs.snapshot.first(*HEARTBEATS)
+            self._block.first(self._method.timer) or self._inputs.snapshot.first(*HEARTBEATS)
         )
 
-    async def inspect(self) -> Mode:
-        """Read model 704 afresh, as its scale factors and settings may have changed."""
+    @property
+    def can_charge(self) -> bool:
+        """By the specification a limit has no sign, and a negative one would be read as huge."""
+        return self._method is not LIMIT_123 or self._entry.signed_limit
+
+    async def inspect(self) -> str:
+        """Name the point that takes the power. Its scale factor and settings are read afresh."""
         self._block = Snapshot({})
-        self._block = await self._models.read([704])
-        return self._mode()
+        methods = [
+            method
+            for method in (BATTERY_METHODS if self.is_battery else FARM_METHODS)
+            if self._entry.setpoint_model in (None, method.model)
+        ]
+        if self._choice:
+            keys = [self._method.key, *filter(None, self._choice[1:])]
+        else:
+            keys = [key for method in methods for key in (method.key, *method.ratings)]
+        self._block = await self._models.read({SPECS[key].model for key in keys})
+        self._choice = self._choice or self._choose(methods)
+        if self.is_battery and (full_w := self._full_w()) is not None:
+            charge_w = full_w if self.can_charge else 0.0
+            self._inputs.reach_w = {"max_charge": charge_w, "max_discharge": full_w}
+        return self._method.key
 
     async def ensure(self) -> None:
         self._is_set_up = False
-        mode = await self.inspect()
-        if not self.is_guarded and not self._has_warned:
+        await self.inspect()
+        method = self._method
+        if self.is_battery and not self.is_guarded and not self._has_warned:
             self._has_warned = True
             log.warning(f"the battery has {UNGUARDED}", battery=self._inputs.name)
-        # When the timer runs out, the battery goes to zero if it can, or else leaves our control.
-        can_revert_to_zero = self._block.first(f"{mode.key}Rvrt") is not None
-        await self._set(f"{mode.key}Rvrt", 0)
-        await self._set("704.WSetEnaRvrt", can_revert_to_zero)
-        await self._set("704.WSetRvrtTms", self._revert_s)
-        await self._set("704.WSetMod", mode.number)
+        if method in (WATTS, PERCENT):
+            # When the timer runs out, the battery goes to zero if it can, or else leaves control.
+            await self._set(f"{method.key}Rvrt", 0)
+            await self._set("704.WSetEnaRvrt", bool(self._block.first(f"{method.key}Rvrt")))
+        # A farm's limit must outlast the controller.
+        await self._set(method.timer, self._entry.revert_seconds if self.is_battery else 0)
+        for key, value in method.settings.items():
+            await self._set(key, value)
         self._is_set_up = True
 
     async def send(self, value: float) -> None:
-        mode = self._mode()
-        words = encode(SPECS[mode.key].register(mode.count_mw), value)
-        await self._device.write(self._models.address(mode.key), words)
-        if self._is_set_up:
-            await self._set("704.WSetEna", 1)  # last, so that it never enables an old set-point
+        method = self._method
+        await self._device.write(self._models.address(method.key), self._words(value))
+        # The enable comes last, so that it never enables an old set-point.
+        if self._is_set_up and method.model == 704:
+            await self._set(method.enable, method.enabled)
+        elif self._is_set_up:  # these models apply a value, and restart their timer, only then
+            await self._device.write(self._models.address(method.enable), [method.enabled])
+
+    @property
+    def _method(self) -> Method:
+        if self._choice is None:
+            raise RefusedError("the SunSpec controls have not been read")
+        return self._choice[0]
+
+    def _choose(self, methods: list[Method]) -> tuple[Method, str | None]:
+        block = self._block
+        for method in methods:
+            # A signed limit of -1 reads as "not implemented", so the older models go by the enable.
+            is_there = block.first(method.key if method.model == 704 else method.enable)
+            rating = block.first(*method.ratings)
+            if is_there and block.scale(method.key) and (rating or not method.ratings):
+                return method, rating
+        wanted = " nor ".join(f"{each.key[4:]} of {each.model}" for each in methods)
+        raise RefusedError(f"the device has neither {wanted} (one in per cent needs its rating)")
+
+    def _full_w(self) -> float | None:
+        """The power that is 100 %. None for a set-point in watts."""
+        rating = self._choice and self._choice[1]
+        if rating and (full_w := self._block.value(rating)) is None:
+            raise RefusedError(f"the device gives no value for {rating}")
+        return full_w if rating else None
+
+    def _words(self, power_mw: float) -> list[int]:
+        method, amount = self._method, power_mw / PER_UNIT["W"]
+        scale = self._block.scale(method.key) if power_mw else 1.0  # zero is zero at any scale
+        if scale is None:
+            raise RefusedError(f"the device gives no scale factor for {method.key}")
+        if power_mw and (full_w := self._full_w()) is not None:
+            amount = min(max(100 * amount / full_w, -100), 100) if full_w else 0.0
+        register = SPECS[method.key].register(scale)
+        if method is LIMIT_123 and self.is_battery and self.can_charge:
+            register = register.model_copy(update={"type": "int16"})
+        # Model 124 allows the range from -InWRte to OutWRte, which this narrows to one power.
+        return encode(register, amount) + (encode(register, -amount) if method is RATES else [])
 
     async def _set(self, key: str, value: int) -> None:
         if self._block.first(key):
             wanted, found = encode(SPECS[key].register(), value), self._block.words(key)
             await self._settings.ensure(key, self._models.address(key), wanted, found)
-
-    def _mode(self) -> Mode:
-        block, polled = self._block, self._inputs.snapshot
-        if block.first("704.WSet") and (scale := block.scale("704.WSet")):
-            return Mode("704.WSet", WATTS_MODE, scale * PER_UNIT["W"])
-        full_w = polled.value("702.WMax") or polled.value("702.WMaxRtg")
-        if block.first("704.WSetPct") and (scale := block.scale("704.WSetPct")) and full_w:
-            return Mode("704.WSetPct", PERCENT_MODE, scale / 100 * full_w * PER_UNIT["W"])
-        raise RefusedError("SunSpec model 704 has neither WSet, nor WSetPct with a rating in 702")
 
 
 class SunSpecHeartbeat(NamedTuple):

@@ -1,14 +1,13 @@
 """Finding the models of a SunSpec device, and reading them."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import NamedTuple
-
-from pymodbus.constants import ExcCodes
 
 from config.modbus import LAST_ADDRESS, Table
 from drivers.errors import RefusedError
 from drivers.modbus.link import ModbusDevice
-from drivers.modbus.polling import MOST_WORDS, TOO_WIDE, grouped
+from drivers.modbus.polling import MOST_WORDS, grouped
 from drivers.sunspec.models import BASES, END, MARKER, SPECS, Snapshot
 
 MOST_MODELS = 200
@@ -43,17 +42,22 @@ class ModelMap:
         if not self._spans:
             self._spans = await self._discover()
         spans = {model: self._spans[model] for model in models if model in self._spans}
-        found: dict[int, list[int]] = {}
+        joined = grouped(spans, widest_gap=MOST_WORDS)
+        if self._joins_models and len(joined) < len(spans):
+            with suppress(RefusedError):
+                return await self._read_groups(joined)
         try:
-            for group in grouped(spans, widest_gap=MOST_WORDS if self._joins_models else -1):
-                found |= await self._read_group(group)
-        except RefusedError as error:
-            if error.code in TOO_WIDE and self._joins_models:
-                self._joins_models = False
-                return await self.read(spans)
-            if error.code in TOO_WIDE:
-                self._spans = {}
+            snapshot = await self._read_groups(grouped(spans, widest_gap=-1))
+        except RefusedError:
+            self._spans = {}  # they may have moved, as after a firmware update
             raise
+        self._joins_models &= len(joined) == len(spans)
+        return snapshot
+
+    async def _read_groups(self, groups: list[dict[int, Span]]) -> Snapshot:
+        found: dict[int, list[int]] = {}
+        for group in groups:
+            found |= await self._read_group(group)
         return Snapshot(found)
 
     async def _read_group(self, group: dict[int, Span]) -> dict[int, list[int]]:
@@ -64,15 +68,15 @@ class ModelMap:
             model: words[span.address - start : span.end - start] for model, span in group.items()
         }
         if any(words[0] != model for model, words in found.items()):
-            self._spans = {}  # as after a firmware update
             raise RefusedError("the SunSpec models have moved")
         return found
 
     async def _discover(self) -> dict[int, Span]:
-        address = await self._base() + len(MARKER)
+        base = await self._base()
+        address = base + len(MARKER)
         spans: dict[int, Span] = {}
         for _ in range(MOST_MODELS):
-            model, length = await self._pair(address)
+            model, length = await self._header(address, base)
             if model in (END, 0):
                 break
             if model in NEEDED_WORDS:
@@ -82,18 +86,22 @@ class ModelMap:
         return spans
 
     async def _base(self) -> int:
+        refusal = ""
         for base in BASES:
-            if await self._pair(base) == MARKER:
-                return base
-        raise RefusedError("no SunSpec marker at address 40000, 0 or 50000")
+            try:
+                if await self._device.read("holding", base, len(MARKER)) == MARKER:
+                    return base
+            except RefusedError as error:
+                refusal = refusal or f" ({error})"
+        raise RefusedError(f"no SunSpec marker at address 40000, 0 or 50000{refusal}")
 
-    async def _pair(self, address: int) -> list[int]:
-        """Two registers. Where the device has none, its map has ended."""
-        if address >= LAST_ADDRESS:
-            return [END, 0]
-        try:
-            return await self._device.read("holding", address, 2)
-        except RefusedError as error:
-            if error.code != ExcCodes.ILLEGAL_ADDRESS:
-                raise
-            return [END, 0]
+    async def _header(self, address: int, base: int) -> list[int]:
+        """A model's id and length. Where the device has no registers, its map has ended."""
+        if address < LAST_ADDRESS:
+            with suppress(RefusedError):
+                return await self._device.read("holding", address, 2)
+            # A passing failure must not cut the map short, so see that the device is sound.
+            await self._device.read("holding", base, len(MARKER))
+            with suppress(RefusedError):
+                return await self._device.read("holding", address, 2)
+        return [END, 0]

@@ -10,7 +10,8 @@ MARKER = [0x5375, 0x6E53]  # "SunS"
 BASES = (40000, 0, 50000)
 END = 0xFFFF
 LARGEST_EXPONENT = 10
-PERCENT_MODE, WATTS_MODE = 0, 1
+PERCENT_MODE, WATTS_MODE = 0, 1  # of 704.WSetMod
+BOTH_RATES = 0b11  # of 124.StorCtl_Mod
 
 
 class Spec(NamedTuple):
@@ -31,6 +32,27 @@ class Spec(NamedTuple):
 SPECS = {
     **{f"{model}.W": Spec(model, 14, "int16", 15) for model in (101, 102, 103)},
     **{f"{model}.W": Spec(model, 22, "float32") for model in (111, 112, 113)},
+    **{f"{model}.St": Spec(model, 38) for model in (101, 102, 103)},
+    **{f"{model}.St": Spec(model, 48) for model in (111, 112, 113)},
+    **{f"{model}.Evt1": Spec(model, 40, "uint32") for model in (101, 102, 103)},
+    **{f"{model}.Evt1": Spec(model, 50, "uint32") for model in (111, 112, 113)},
+    "120.WRtg": Spec(120, 3, "uint16", 4),
+    "120.MaxChaRte": Spec(120, 23, "uint16", 24),
+    "120.MaxDisChaRte": Spec(120, 25, "uint16", 26),
+    "121.WMax": Spec(121, 2, "uint16", 22),
+    "123.Conn": Spec(123, 4),
+    "123.WMaxLimPct": Spec(123, 5, "uint16", 23),
+    "123.WMaxLimPct_WinTms": Spec(123, 6),
+    "123.WMaxLimPct_RvrtTms": Spec(123, 7),
+    "123.WMaxLim_Ena": Spec(123, 9),
+    "124.WChaMax": Spec(124, 2, "uint16", 18),
+    "124.StorCtl_Mod": Spec(124, 5),
+    "124.ChaState": Spec(124, 8, "uint16", 22),
+    "124.OutWRte": Spec(124, 12, "int16", 25),
+    "124.InWRte": Spec(124, 13, "int16", 25),
+    "124.InOutWRte_WinTms": Spec(124, 14),
+    "124.InOutWRte_RvrtTms": Spec(124, 15),
+    "124.ChaGriSet": Spec(124, 17),
     **{f"{model}.W": Spec(model, 18, "int16", 22) for model in (201, 202, 203, 204)},
     **{f"{model}.W": Spec(model, 28, "float32") for model in (211, 212, 213, 214)},
     "701.St": Spec(701, 3),
@@ -44,6 +66,9 @@ SPECS = {
     "702.WMax": Spec(702, 26, "uint16", 45),
     "702.WChaRteMax": Spec(702, 34, "uint16", 45),
     "702.WDisChaRteMax": Spec(702, 35, "uint16", 45),
+    "704.WMaxLimPctEna": Spec(704, 14),
+    "704.WMaxLimPct": Spec(704, 15, "uint16", 54),
+    "704.WMaxLimPctRvrtTms": Spec(704, 18, "uint32"),
     "704.WSetEna": Spec(704, 22),
     "704.WSetMod": Spec(704, 23),
     "704.WSet": Spec(704, 24, "int32", 55),
@@ -56,12 +81,19 @@ SPECS = {
     "713.Sta": Spec(713, 6),
     "715.LocRemCtl": Spec(715, 2),
     "715.ControllerHb": Spec(715, 5, "uint32"),
+    "715.AlarmReset": Spec(715, 7),
+    "715.OpCtl": Spec(715, 8),
     "802.WChaRteMax": Spec(802, 4, "uint16", 54),
     "802.WDisChaRteMax": Spec(802, 5, "uint16", 54),
     "802.SoC": Spec(802, 11, "uint16", 56),
     "802.LocRemCtl": Spec(802, 17),
     "802.CtrlHb": Spec(802, 19),
+    "802.AlmRst": Spec(802, 20),
     "802.State": Spec(802, 22),
+    "802.Evt1": Spec(802, 26, "uint32"),
+    "802.V": Spec(802, 34, "uint16", 59),
+    "802.AChaMax": Spec(802, 45, "uint16", 62),
+    "802.ADisChaMax": Spec(802, 46, "uint16", 62),
 }
 _REGISTERS = {key: spec.register() for key, spec in SPECS.items()}
 _EXPONENT = Register(address=0, type="int16")
@@ -72,6 +104,9 @@ class Snapshot:
 
     def __init__(self, models: Mapping[int, Sequence[int]]) -> None:
         self._models = models
+
+    def has_model_of(self, key: str) -> bool:
+        return SPECS[key].model in self._models
 
     def words(self, key: str) -> list[int]:
         register = _REGISTERS[key]

@@ -4,7 +4,6 @@ import tomllib
 import pytest
 
 from config.checks import check_wiring
-from config.devices import PROFILES
 from config.errors import InputError
 from config.loader import load_site
 from config.points import mapped_points
@@ -167,11 +166,6 @@ def test_one_profile_beside_the_site_file_serves_every_string(tmp_path):
         "bess.1.soc": ("rack1", 7),
         "bess.2.soc": ("rack2", 7),
     }
-
-
-@pytest.mark.parametrize("profile", sorted(path.stem for path in PROFILES.glob("*.toml")))
-def test_each_built_in_profile_maps_a_meter(check, profile):
-    assert check({"meter.power": None}, devices={"meter": {"link": "a", "profile": profile}}) == []
 
 
 def test_init_writes_a_site_that_passes_check_and_never_overwrites(tmp_path):

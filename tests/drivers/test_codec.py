@@ -9,6 +9,7 @@ from config.modbus import RAW_RANGES, Register
 from config.mqtt import TopicPoint
 from drivers.codec import BadValueError, decode, decode_payload, encode, encode_payload
 
+NUMBERS = [kind for kind in RAW_RANGES if kind != "bool"]
 NOON_S = 1_767_268_800  # 2026-01-01T12:00Z
 
 
@@ -28,6 +29,11 @@ def topic(**keys):
         (register("uint16", unit="%", scale=0.01), [6250], 0.625),
         (register("int32", unit="W"), [0x0001, 0x86A0], 0.1),
         (register("uint32", unit="W", word_order="little"), [0x86A0, 0x0001], 0.1),
+        (register("int64", unit="W"), [0xFFFF, 0xFFFF, 0xFFFE, 0x7960], -0.1),
+        (register("uint64", unit="W", scale=1e-6, word_order="little"), [0, 0, 1, 0], 2**32 / 1e12),
+        (register("int16", unit="%", scale=0.1, rating_mw=4), [0x10000 - 250], -1),
+        (register("bool", table="coil"), [1], 1),
+        (register("bool", table="discrete", invert=True), [1], 0),
         (register("float32", unit="MW"), [0x4148, 0x0000], 12.5),
         (register("float64", word_order="little"), [0, 0, 0, 0x4029], 12.5),
         (register("uint16", good=(3, 4)), [3], 1),
@@ -40,18 +46,23 @@ def test_registers_and_values_convert_both_ways(point, words, value):
     assert encode(point, value) == words
 
 
+def test_a_makers_own_code_for_not_available_is_no_number():
+    with pytest.raises(BadValueError):
+        decode(register("int32", unavailable=[0x7FFFFFFF]), [0x7FFF, 0xFFFF])
+
+
 def test_bits_outside_the_mask_are_no_alarm():
     assert decode(register("uint16", mask=0xF0), [0x0F0F]) == 0
 
 
-@pytest.mark.parametrize("kind", RAW_RANGES)
+@pytest.mark.parametrize("kind", NUMBERS)
 def test_a_missing_value_is_sent_as_not_available(kind):
     with pytest.raises(BadValueError):
         decode(register(kind), encode(register(kind), None))
 
 
 @given(
-    kind=st.sampled_from(list(RAW_RANGES)),
+    kind=st.sampled_from(NUMBERS),
     scale=st.sampled_from([0.001, 0.1, 1, 7, 1000]),
     invert=st.booleans(),
     asked_mw=st.floats(-1e5, 1e5),

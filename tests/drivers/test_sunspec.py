@@ -1,4 +1,5 @@
 import asyncio
+from contextlib import asynccontextmanager
 
 import pytest
 from pytest import approx
@@ -11,9 +12,19 @@ from tests.support.devices import Device, register, running_field
 from tests.support.plants import make_site
 
 BESS = {"bess": {"link": "a", "profile": "sunspec"}}
-TYPES = {"enum16": "uint16", "bitfield32": "uint32"}
+TYPES = {"enum16": "uint16", "bitfield16": "uint16", "bitfield32": "uint32"}
 MEASURED = {701: {"W": -1500, "W_SF": 3}, 713: {"SoC": 625, "Pct_SF": -1}}
 CONTROL = {"WSetEna": 0, "WSetMod": 0, "WSet": 4000, "WSet_SF": 3, "WSetRvrt": 99}
+STATED = MEASURED | {
+    103: {"W": 7, "W_SF": 0, "St": 4, "Evt1": 0},
+    702: dict.fromkeys(["WMax", "WMaxRtg", "WChaRteMax", "WDisChaRteMax"], 6000) | {"W_SF": 3},
+    802: {"SoC": 40, "SoC_SF": 0, "State": 3, "Evt1": 0, "WChaDisChaMax_SF": 3}
+    | {"V": 12_500, "V_SF": -1, "AChaMax": 4000, "ADisChaMax": 4000, "AMax_SF": 0},
+}
+LIMITED = {
+    121: {"WMax": 4000, "WMax_SF": 3},
+    123: {"WMaxLim_Ena": 0, "WMaxLimPct_SF": -1, "WMaxLimPct_RvrtTms": 60},
+}
 TIMER = {"WSetEnaRvrt": 0, "WSetRvrtTms": 0}
 
 
@@ -182,8 +193,142 @@ async def test_a_device_that_is_not_sunspec_says_so():
         assert "no SunSpec marker" in (await rig.field.read())["bess.soc"].problem
 
 
-def serve(device, name, values):
-    devices = {name: {"link": "a", "profile": "sunspec"}}
+@asynccontextmanager
+async def sunspec(models, name="bess", farm=None, **keys):
+    devices = {name: {"link": "a", "profile": "sunspec", **keys}}
+    async with (
+        Vendor(models) as device,
+        running_field({"a": device.link}, devices=devices, farm=farm or {}) as rig,
+    ):
+        yield device, rig
+
+
+@pytest.mark.parametrize("at_first", [12, None], ids=["later", "at the start"])
+@pytest.mark.parametrize("other", [103, 201])
+async def test_nothing_stands_in_for_a_lost_meter(at_first, other):
+    models = {other: {"W": 7, "W_SF": 6}, 203: {"W": at_first, "W_SF": 6}}
+    async with sunspec(models, "meter") as (device, rig):
+        assert await rig.tick() == {"meter.power": at_first}
+        device.set(203, W=None)
+        assert await rig.tick() == {"meter.power": None}
+
+
+@pytest.mark.parametrize(
+    ("number", "point", "name"),
+    [
+        (701, "W", "power"),
+        (713, "SoC", "soc"),
+        (702, "WChaRteMax", "max_charge"),
+        (802, "V", "max_discharge"),
+        (802, "State", "status"),
+        (802, "Evt1", "alarm"),
+    ],
+)
+async def test_a_batterys_point_is_lost_with_any_value_that_it_rested_on(number, point, name):
+    async with sunspec(STATED) as (device, rig):
+        assert (await rig.tick())[f"bess.{name}"] is not None
+        device.set(number, **{point: None})
+        assert (await rig.tick())[f"bess.{name}"] is None
+
+
+@pytest.mark.parametrize(
+    ("number", "values", "charge_mw", "discharge_mw"),
+    [
+        (702, {"WMax": 1000}, 1, 1),
+        (702, {"WChaRteMax": 1000, "WDisChaRteMax": 2000}, 1, 2),
+        (702, {"WChaRteMaxRtg": 1000, "WDisChaRteMaxRtg": 0}, 1, 0),
+        (802, {"WChaRteMax": 1000, "WDisChaRteMax": 2000}, 1, 2 * 0.97),
+        (802, {"AChaMax": 800, "ADisChaMax": 1600}, 1, 2 * 0.97),
+        (802, {"AChaMax": 0, "ADisChaMax": 0}, 0, 0),
+    ],
+)
+async def test_the_lowest_stated_limit_binds(number, values, charge_mw, discharge_mw):
+    async with sunspec(STATED) as (device, rig):
+        device.set(number, **values)
+        seen = await rig.tick()
+    assert (seen["bess.max_charge"], seen["bess.max_discharge"]) == approx(
+        (charge_mw, discharge_mw)
+    )
+
+
+@pytest.mark.parametrize("number", [101, 103, 113])
+async def test_an_inverters_fault_states_and_events_stop_a_battery(number):
+    async with sunspec({number: {"St": 4, "Evt1": 0}, 713: MEASURED[713]}) as (device, rig):
+        stopping = set()
+        for state in definitions.Model(number).St.pdef["symbols"]:
+            device.set(number, St=state["value"])
+            stopping |= set() if (await rig.tick())["bess.status"] else {state["name"]}
+        assert stopping == {"OFF", "STARTING", "SHUTTING_DOWN", "FAULT"}
+        device.set(number, Evt1=1)
+        assert (await rig.tick())["bess.alarm"]
+
+
+async def test_a_batterys_alarm_bits_stop_it_and_its_warning_bits_do_not():
+    async with sunspec(STATED) as (device, rig):
+        for bit in definitions.Model(802).Evt1.pdef["symbols"]:
+            device.set(802, Evt1=1 << bit["value"])
+            is_alarm = bit["name"].endswith(("ALARM", "ERROR", "FAULT"))
+            assert (await rig.tick())["bess.alarm"] == is_alarm, bit["name"]
+
+
+async def test_a_device_that_refuses_what_it_lacks_with_exception_4_is_discovered():
+    async with sunspec({713: MEASURED[713], 715: {}}) as (device, rig):
+        moved = Vendor({713: MEASURED[713], 715: {}}, base=50000)
+        device.ids, end = moved.ids, max(moved.registers) - 1
+        has = lambda request: 50000 <= request.address < end and request.count < 12  # noqa: E731
+        device.refuse = lambda request: None if has(request) else 4
+        assert (await rig.tick())["bess.soc"] == approx(0.625)
+
+
+async def test_model_124_gets_both_rates_and_then_its_mode_with_each_set_point():
+    storage = {"WChaMax": 4000, "WChaMax_SF": 3, "ChaState": 55, "ChaState_SF": 0, "ChaGriSet": 0}
+    rates = {"StorCtl_Mod": 0, "InOutWRte_SF": -2, "InOutWRte_RvrtTms": 0}
+    async with sunspec({103: {}, 124: storage | rates}) as (device, rig):
+        assert await drive(rig, 1, -5) == {}
+        seen = await rig.tick()
+    assert [seen[f"bess.{name}"] for name in ("soc", "max_discharge")] == approx([0.55, 4])
+    names = ["InOutWRte_RvrtTms", "ChaGriSet", *["OutWRte", "StorCtl_Mod"] * 2]
+    assert [name for name, _ in device.written] == names
+    words = [(10,), (1,), (2500, 0x10000 - 2500), (3,), (0x10000 - 10_000, 10_000), (3,)]
+    assert [write[1:] for write in device.writes] == words
+
+
+@pytest.mark.parametrize(("signed", "word", "charge_mw"), [(False, 0, 0), (True, 0x10000 - 250, 4)])
+async def test_model_123_charges_a_battery_only_if_its_limit_is_signed(signed, word, charge_mw):
+    async with sunspec(MEASURED | LIMITED, signed_limit=signed) as (device, rig):
+        await drive(rig, 2, -1)
+        assert (await rig.tick())["bess.max_charge"] == charge_mw
+    limits = [("WMaxLimPct", 500), ("WMaxLim_Ena", 1), ("WMaxLimPct", word), ("WMaxLim_Ena", 1)]
+    assert device.written == [("WMaxLimPct_RvrtTms", 10), *limits]
+
+
+async def test_a_farm_is_limited_through_model_123_with_no_revert_timer():
+    async with sunspec(LIMITED, "wind", {"curtailable": True}) as (device, rig):
+        assert await rig.field.write({"wind.limit": 36}) == {}
+    assert device.written == [("WMaxLimPct_RvrtTms", 0), ("WMaxLimPct", 1000), ("WMaxLim_Ena", 1)]
+
+
+async def test_a_per_cent_set_point_never_moves_to_another_rating():
+    ratings = {"WMax": 2000, "WMaxRtg": 6000, "W_SF": 3}
+    async with sunspec({702: ratings, 704: {"WSetPct": 0, "WSetPct_SF": 0}}) as (device, rig):
+        await drive(rig, 1)
+        device.set(702, WMax=None)
+        assert "702.WMax" in (await drive(rig, 1))["bess.setpoint"]
+    assert device.written == [("WSetPct", 50), ("WSetPct", 0)]
+
+
+async def test_the_operators_commands_go_to_the_models_that_have_them():
+    models = {123: {"Conn": 1}, 715: {"OpCtl": 0, "AlarmReset": 0}, 802: {"AlmRst": 0}}
+    async with sunspec(models) as (device, rig):
+        for command in ("start-inverter", "stop-inverter", "reset-fault"):
+            assert await rig.field.command("bess", command) == ""
+    assert device.written == [("OpCtl", 1), ("OpCtl", 0), ("AlmRst", 1), ("AlarmReset", 1)]
+    async with sunspec(MEASURED) as (device, rig):
+        assert "715.OpCtl" in await rig.field.command("bess", "start-inverter")
+
+
+def serve(device, name, values, **keys):
+    devices = {name: {"link": "a", "profile": "sunspec", **keys}}
     image = SunSpecImage(make_site(links={"a": device.link}, devices=devices), name)
     image.show(values)
     device.put(image.address, image.registers)
@@ -208,6 +353,15 @@ async def test_pysunspec2_scans_the_simulated_battery():
     assert (models[702].WChaRteMaxRtg.cvalue, models[702].WMaxRtg.cvalue) == (5e6, 6e6)
     implemented = {name for name, point in models[701].points.items() if point.value is not None}
     assert implemented == {"ID", "L", "St", "InvSt", "ConnSt", "Alrm", "W", "W_SF"}
+
+
+async def test_pysunspec2_scans_the_simulated_battery_of_the_older_models():
+    async with Device() as device:
+        serve(device, "bess", {"bess.soc": 0.625, "bess.power": -1.5}, setpoint_model=124)
+        models = await scan(device)
+    assert list(models) == [1, 103, 121, 123, 124, 802]
+    assert not any(model.error_info for model in models.values())
+    assert (models[103].W.cvalue, models[124].ChaState.cvalue) == (-1.5e6, 62.5)
 
 
 async def test_pysunspec2_scans_the_simulated_meter():

@@ -75,7 +75,7 @@ async def test_what_a_device_would_refuse_is_refused(tmp_path):
             await client.read_holding_registers(25, count=2),
             await client.write_register(20, 1),
             await client.write_register(24, 0x8000),
-            await client.read_coils(0),
+            await client.read_exception_status(),
             await client.read_holding_registers(20, device_id=9),
         ]
         assert plant.inverters["bess"].setpoint_mw == 0

@@ -1,0 +1,78 @@
+"""Writing a device's outputs, the modes that go with them, and the operator's commands."""
+
+import asyncio
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from config.modbus import Place, Register
+from config.profile import InverterCommand, Mode, Step
+from drivers.codec import encode, pack
+from drivers.errors import RefusedError
+from drivers.modbus.link import ModbusDevice
+
+
+class Write(NamedTuple):
+    place: Place
+    words: list[int]
+
+
+class RegisterOutput:
+    def __init__(self, device: ModbusDevice, point: Register, modes: Sequence[Mode] = ()) -> None:
+        self.device = device
+        self.links = [device.health]
+        self._joins = True  # until the device takes apart what it refused together
+        self._point = point
+        self._modes = modes
+        self._direction: tuple[int, list[int]] | None = None  # as last written, with the session
+
+    def writes(self, value: float) -> list[Write]:
+        """An enable comes last, so that it never enables an old set-point."""
+        modes = [(mode.first, Write(mode, pack(mode, mode.code(value)))) for mode in self._modes]
+        return [
+            *(write for first, write in modes if first),
+            Write(self._point, encode(self._point, value)),
+            *(write for first, write in modes if not first),
+        ]
+
+    async def send(self, value: float) -> None:
+        writes = self.writes(value)
+        last, self._direction = self._direction, None
+        if self._joins and await write_joined(self.device, writes):
+            return
+        codes = [mode.code(value) for mode in self._modes if mode.is_direction]
+        if codes and last != (self.device.health.sessions, codes):
+            # Through zero, or one set-point's size would meet the other's direction.
+            zero = Write(self._point, encode(self._point, 0))
+            size = [write for write in writes if write.place is self._point]
+            writes = [zero, *(write for write in writes if write not in size), *size]
+        for place, words in writes:
+            await self.device.write(place.address, words, place.table)
+        self._direction = (self.device.health.sessions, codes)
+        self._joins = False
+
+
+async def write_joined(device: ModbusDevice, writes: Sequence[Write]) -> bool:
+    """Write them in one request, if they are neighbours and the device allows it."""
+    ordered = sorted(writes, key=lambda write: write.place.address)
+    places = [write.place for write in ordered]
+    are_registers = len(places) > 1 and all(place.table == "holding" for place in places)
+    if not (are_registers and all(low.end == high.address for low, high in pairwise(places))):
+        return False
+    try:
+        await device.write(places[0].address, [word for write in ordered for word in write.words])
+    except RefusedError:
+        return False
+    return True
+
+
+class ProfileCommands(NamedTuple):
+    device: ModbusDevice
+    steps: Mapping[InverterCommand, Sequence[Step]]
+
+    async def carry_out(self, command: InverterCommand) -> None:
+        if command not in self.steps:
+            raise RefusedError(f"its profile has no {command}; add it under [commands]")
+        for step in self.steps[command]:
+            await self.device.write(step.address, pack(step, step.value), step.table, once=True)
+            await asyncio.sleep(step.wait_seconds)
