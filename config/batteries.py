@@ -61,6 +61,10 @@ class MainBattery(Storage):
         None, le=100, description="How long the battery lasts however little it is used."
     )
 
+    @property
+    def has_full_charges(self) -> bool:
+        return isinstance(self, LeadAcid) and self.full_charge_every_days is not None
+
     @field_validator("cycle_life")
     @classmethod
     def _lasts_less_when_deeper(cls, table: tuple[CycleLife, ...]) -> tuple[CycleLife, ...]:

@@ -4,10 +4,10 @@ import math
 from enum import Enum
 from typing import NamedTuple
 
+from config.batteries import Storage
 from config.derived import Derived
 from config.devices import Device
 from config.modbus import Register, RegisterPoint
-from config.plant import Storage
 from config.site import Site
 from config.wiring import Point
 

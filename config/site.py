@@ -4,7 +4,7 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from config.batteries import BessSection, Lithium, Vrb
+from config.batteries import BessSection, Vrb
 from config.costs import Costs
 from config.devices import Device
 from config.fuzzy import Fuzzy
@@ -87,9 +87,15 @@ class Site(Section):
 
     @model_validator(mode="after")
     def _strategy_suits_the_battery(self) -> Self:
-        if self.planner.strategy == "cycle-strict" and isinstance(self.bess, Lithium):
+        strategy, bess = self.planner.strategy, self.bess
+        if strategy == "cycle-strict" and bess.chemistry == "lithium":
             raise ValueError(
                 'planner.strategy: "cycle-strict" swings lead-acid between its SOC ranges, which '
                 'lithium does not have; use "cycle"'
+            )
+        if strategy in ("mpc", "fuzzy") and bess.has_full_charges:
+            raise ValueError(
+                f'bess.full_charge_every_days: a full charge needs levels, and "{strategy}" sets '
+                'none; use a strategy such as "cycle", or remove the key'
             )
         return self

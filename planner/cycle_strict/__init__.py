@@ -23,7 +23,7 @@ class CycleStrict:
         self._site = site
         self._period_s = site.market.period_s
         self._published = Limits.of(site)
-        self._vrb = Battery.flow(site.vrb) if site.vrb else None
+        self._vrb = Battery.of(site.vrb) if site.vrb else None
 
     def plan(self, situation: Situation) -> Plan:
         """Only a period with `bess_mw` is decided. The rest show the forecast's mean for now."""

@@ -155,6 +155,8 @@ def life(run: Backtest, result: Results) -> Section:
             number(result.rainflow_equivalent_cycles),
         ),
     ]
+    if (days := result.longest_days_without_full_charge) is not None:
+        rows += [("Full charges", number(result.full_charges)), ("Most days without", number(days))]
     if run.site.vrb:
         rows.append(("Throughput of the VRB, MWh", number(result.vrb_throughput_mwh)))
     cycles = [cycle for socs in run.trace.string_soc.T for cycle in rainflow_cycles(socs.tolist())]

@@ -40,6 +40,7 @@ def test_lithium_refuses_the_lead_acid_strategy(tmp_path):
 def test_a_full_charge_is_refused_where_it_cannot_be_given(tmp_path):
     days = "bess.full_charge_every_days=14"
     assert "is only for lead-acid" in refusal(write_site(tmp_path, bess=LITHIUM), days)
+    assert '"mpc" sets none' in refusal(write_site(tmp_path), days, "planner.strategy=mpc")
 
 
 def test_the_lithium_site_from_init_is_wired_and_runs(tmp_path):
