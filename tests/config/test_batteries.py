@@ -43,11 +43,12 @@ def test_a_full_charge_is_refused_where_it_cannot_be_given(tmp_path):
     assert '"mpc" sets none' in refusal(write_site(tmp_path), days, "planner.strategy=mpc")
 
 
-def test_the_lithium_site_from_init_is_wired_and_runs(tmp_path):
+def test_the_lithium_site_from_init_is_wired_and_gets_a_report(tmp_path):
     windkeel("init", "--chemistry", "lithium", cwd=tmp_path)
     site = load_site(tmp_path / "site.toml")
     assert (site.bess.chemistry, site.vrb) == ("lithium", None)
     assert windkeel("check", "site.toml", cwd=tmp_path).returncode == 0
     wind = write_wind(tmp_path, gusty_wind(6))
-    result = windkeel("backtest", wind, "--site", "site.toml", cwd=tmp_path)
+    result = windkeel("backtest", wind, "--site", "site.toml", "--report", "r.html", cwd=tmp_path)
     assert "set bess.cycle_life" in result.stdout, result.stderr
+    assert "gives no life for the BESS" in (tmp_path / "r.html").read_text()

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from studies.backtest import Backtest
     from studies.foresight import ForecastName
 
-SIDE_BY_SIDE = ("cycle", "cycle-strict", "hourly")
+SIDE_BY_SIDE = {"lead-acid": ("cycle", "cycle-strict", "hourly"), "lithium": ("cycle", "hourly")}
 
 
 @takes_file_options
@@ -71,7 +71,8 @@ def backtest(
 
         print_results(run.site, summarise(run))
     if report:
-        others = (name for name in SIDE_BY_SIDE if name != site.planner.strategy)
+        offered = SIDE_BY_SIDE[site.bess.chemistry]
+        others = (name for name in offered if name != site.planner.strategy)
         runs = [run, *(_run(site_with(name), wind, forecast) for name in others)]
         with replacing(report) as output:
             output.write(backtest_report(runs, wind.notes))
