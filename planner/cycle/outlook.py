@@ -1,55 +1,113 @@
 """The ways in which the wind may turn out, given a forecast and its spread."""
 
+import math
 from functools import lru_cache
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
-from planner.cycle.storage import STEP_HOURS, Array
+from config.site import Site
+from planner.cycle.storage import ZERO, Array
 from planner.forecast import STEP_S, Forecast
 from planner.strategy import Situation
 
+STEP_HOURS = STEP_S / 3600
 PAIRS = 8
 BENDS = 3
-# Misses come from errors too rare to show in so few paths, so the paths are drawn wider.
-WIDENING = 1.6
 # The error after an hour, as a share of rated, where a farm at half output gives no spread.
 USUAL_SPREAD = 0.14
+# With more spread than this share of rated, a forecast's detail is noise. Its steps are then
+# merged, which saves most of the work: up to this many in an open period, and in a firm one.
+SURE = 0.001
+OPEN_SPAN, FIRM_SPAN = 3, 6
 
 
-class Outlook(NamedTuple):
-    """A path array has a step, then one of the equally likely winds, then room for levels."""
+class Wind(NamedTuple):
+    """Steps are on the first axis. Paths of the wind are on the second, with a third for levels."""
 
-    wind_mw: Array  # as forecast: a row of steps for each open period
-    spread_mw: float  # in the first open period
-    firm_paths_mw: Array  # from now until that period
-    first_paths_mw: Array  # in what is left of it
+    power_mw: Array
+    hours: float  # of a step
 
-    @classmethod
-    def of(cls, situation: Situation, steps: int, rated_mw: float) -> Self:
-        """`steps` make one period. Past the forecast's end, its last step stands in."""
-        forecast, starts_s = situation.forecast, situation.open_starts_s
-        opens = round((starts_s[0] - forecast.start_s) / STEP_S)
-        first, near = max(opens, 0), np.arange(opens + steps)
-        power_mw = forecast.power_mw.astype(np.float32)
-        spread_mw = _spread_mw(forecast, rated_mw).take(near, mode="clip")[:, None]
-        paths_mw = power_mw.take(near, mode="clip")[:, None]
-        first_spread_mw = float(spread_mw[first:].sum()) / (len(near) - first)
-        if first_spread_mw:  # a sure forecast is its own only path
-            paths_mw = (paths_mw + spread_mw * _walks(len(near))).clip(0, rated_mw)
-        wind_mw = power_mw.take(np.arange(opens, opens + len(starts_s) * steps), mode="clip")
-        return cls(
-            wind_mw.reshape(-1, steps),
-            first_spread_mw,
-            paths_mw[:first, :, None],
-            paths_mw[first:, :, None],
-        )
+
+class Outlook:
+    """Open periods count from 0. Past the forecast's end, its last step stands in."""
+
+    def __init__(self, site: Site, situation: Situation, widening: float) -> None:
+        forecast, period_s = situation.forecast, site.market.period_s
+        ahead_s = situation.open_starts_s[0] - forecast.start_s
+        self.hours = period_s / 3600  # of a period
+        # The periods that a choice takes into account, its own among them.
+        self.reach = max(math.ceil((site.planner.horizon_hours * 3600 - ahead_s) / period_s), 1)
+        if site.market.daily_gate:
+            self.reach = math.ceil(site.planner.horizon_hours / self.hours)
+        self._rated_mw, self._steps = site.rated_mw, round(period_s / STEP_S)
+        self._opens = round(ahead_s / STEP_S)
+        self._power_mw = forecast.power_mw.astype(np.float32)
+        self._spread_mw = _spread_mw(forecast, site.rated_mw)
+        self._widening, self._spreads_mw = widening, dict[int, float]()
+        self._nets_out = site.market.settle_on == "energy"
+
+    def forecast_mw(self, first: int, count: int) -> Array:
+        """A row of steps for each of these periods."""
+        start = self._opens + first * self._steps
+        return _part(self._power_mw, start, start + count * self._steps).reshape(count, self._steps)
+
+    def spread_mw(self, period: int) -> float:
+        if period not in self._spreads_mw:
+            steps_mw = _part(self._spread_mw, *self._bounds(period)).tolist()
+            self._spreads_mw[period] = sum(steps_mw) / len(steps_mw)
+        return self._spreads_mw[period]
+
+    def is_sure(self, period: int) -> bool:
+        return self.spread_mw(period) < SURE * self._rated_mw
+
+    def while_firm(self) -> Wind | None:
+        """From now until the first open period, if that has not begun."""
+        if self._opens <= 0:
+            return None
+        walks = _walks(self._opens + self._steps, self._widening)
+        return self._paths(0, self._opens, walks[: self._opens], self.is_sure(0), FIRM_SPAN)
+
+    def in_period(self, period: int) -> Wind:
+        start, end = self._bounds(period)
+        walks = _walks(max(self._opens + self._steps, end - start), self._widening)
+        return self._paths(start, end, walks[start - end :], self.is_sure(period), OPEN_SPAN)
+
+    def _bounds(self, period: int) -> tuple[int, int]:
+        """The forecast's steps in what is left of this period."""
+        start = self._opens + period * self._steps
+        return max(start, 0), start + self._steps
+
+    def _paths(self, start: int, end: int, walks: Array, is_sure: bool, most_span: int) -> Wind:
+        power_mw = _part(self._power_mw, start, end)[:, None]
+        if not is_sure:  # or else it is its own only path
+            power_mw = power_mw + _part(self._spread_mw, start, end)[:, None] * walks
+            power_mw = np.minimum(np.maximum(power_mw, ZERO), self._rated_mw)
+        if self._nets_out:  # storage then sees only the period's mean
+            most_span = self._steps
+        elif is_sure:
+            return Wind(power_mw[:, :, None], STEP_HOURS)
+        means = _means(end - start, math.gcd(end - start, self._steps), most_span)
+        return Wind((means @ power_mw)[:, :, None], (end - start) // len(means) * STEP_HOURS)
+
+
+def _part(values: Array, start: int, end: int) -> Array:
+    if start >= 0 and end <= len(values):
+        return values[start:end]
+    return values.take(np.arange(start, end), mode="clip")
+
+
+@lru_cache(maxsize=16)
+def _means(steps: int, whole: int, most_span: int) -> Array:
+    """The matrix that merges steps into equal spans, none of which crosses a period's edge."""
+    span = max(each for each in range(1, most_span + 1) if whole % each == 0)
+    return np.eye(steps // span, dtype=np.float32).repeat(span, axis=1) / np.float32(span)
 
 
 def _spread_mw(forecast: Forecast, rated_mw: float) -> Array:
     """A forecast that is both flat and sure is persistence, which is as wrong as any."""
     power_mw, spread_mw = forecast.power_mw, forecast.spread_mw
-    if not spread_mw.any() and power_mw.min() == power_mw.max():
+    if not spread_mw[-1] and not spread_mw.any() and power_mw.min() == power_mw.max():
         share = min(max(power_mw[0] / rated_mw, 0.0), 1.0)
         hours = np.arange(1, len(power_mw) + 1) * STEP_HOURS
         spread_mw = USUAL_SPREAD * rated_mw * np.sqrt(4 * share * (1 - share) * hours)
@@ -57,7 +115,7 @@ def _spread_mw(forecast: Forecast, rated_mw: float) -> Array:
 
 
 @lru_cache(maxsize=16)
-def _walks(steps: int) -> Array:
+def _walks(steps: int, widening: float) -> Array:
     """Random walks with a heavy tail, evenly laid out instead of drawn, in mirrored pairs.
 
     Each is a drift plus a few bends: the first terms of a random walk's sine series.
@@ -69,5 +127,5 @@ def _walks(steps: int) -> Array:
     sizes /= np.sqrt(np.mean(sizes**2, axis=1, keepdims=True))
     waves = np.arange(BENDS + 1) + 0.5
     walks = np.sin(np.pi * np.outer(np.arange(1, steps + 1) / steps, waves)) / waves @ sizes
-    walks *= WIDENING / np.sqrt(np.mean(walks**2, axis=1, keepdims=True))
+    walks *= widening / np.sqrt(np.mean(walks**2, axis=1, keepdims=True))
     return np.hstack((walks, -walks)).astype(np.float32)

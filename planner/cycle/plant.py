@@ -1,82 +1,90 @@
 """The plant as a plan finds it: the storage in service, under the grid rules in force."""
 
-from dataclasses import dataclass
-from functools import lru_cache
-from typing import Self
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
-from config.plant import Bess, Vrb
 from config.site import Site
-from planner.battery import Battery
-from planner.cycle.storage import STEP_HOURS, Array, Cells, Outcome, Reserve, Storage, Stored
+from planner.battery import Battery, vrb_goes_first
+from planner.cycle.outlook import Wind
+from planner.cycle.storage import (
+    Array,
+    Cells,
+    Outcome,
+    Reserve,
+    Storage,
+    Stored,
+    capacity_mwh,
+    number,
+)
 from planner.strategy import PlantState
 
 # A missing battery is one too small to matter. In the VRB's place it still shows the direction.
 NEGLIGIBLE = 1e-4
 
 
-@dataclass(frozen=True, slots=True)
 class Plant:
-    storage: Storage
-    stored: Stored
-    most_mw: float  # the highest level
-    reserve_fraction: float
-    hold_hours: float
-    curtailable: bool
+    def __init__(
+        self, site: Site, bess_share: float, has_vrb: bool, cap_mw: float, reserve_fraction: float
+    ) -> None:
+        whole = Battery.of(site.bess)
+        self.bess = whole.scaled(max(bess_share, NEGLIGIBLE))
+        self.vrb = Battery.of(site.vrb) if site.vrb and has_vrb else whole.scaled(NEGLIGIBLE)
+        self.bess_mwh, self.vrb_mwh = capacity_mwh(self.bess), capacity_mwh(self.vrb)
+        self.vrb_goes_first = not has_vrb or vrb_goes_first(site)
+        self.most_mw = min(site.rated_mw, cap_mw)  # the highest level
+        self._reserve_fraction, self._curtailable = reserve_fraction, site.farm.curtailable
+        self._hold_hours = site.grid_code.reserve_hold_minutes / 60
+        self._storage = cache(self._storage_for)
 
-    @classmethod
-    def of(cls, site: Site, state: PlantState) -> Self:
-        bess = _lead_acid(site.bess, max(state.bess_share, NEGLIGIBLE))
-        if site.vrb and state.vrb_soc is not None:
-            vrb = _flow(site.vrb)
-            in_vrb = vrb.energy_at(state.vrb_soc)
-        else:
-            vrb = _lead_acid(site.bess, NEGLIGIBLE)
-            in_vrb = vrb.capacity / 2
-        in_bess = bess.energy_at(state.bess_soc)
-        return cls(
-            Storage(bess, vrb),
-            Stored(np.array(in_bess, np.float32), np.array(in_vrb, np.float32)),
-            most_mw=min(site.rated_mw, state.export_limit_mw),
-            reserve_fraction=state.reserve_fraction,
-            hold_hours=site.grid_code.reserve_hold_minutes / 60,
-            curtailable=site.farm.curtailable,
-        )
+    def stored(self, state: PlantState) -> Stored:
+        vrb_soc = self.vrb.mid_soc if state.vrb_soc is None else state.vrb_soc
+        return Stored(_energy_at(self.bess, state.bess_soc), _energy_at(self.vrb, vrb_soc))
 
     def usable_mw(self, wind_mw: Array) -> Array:
         """The wind less the part of the reserve that even full storage leaves to curtailment."""
-        if not (self.reserve_fraction and self.curtailable):
+        if not (self._reserve_fraction and self._curtailable):
             return wind_mw
-        storage_mw = sum(map(self._sustainable_mw, self.storage))
-        return np.asarray(wind_mw - np.maximum(wind_mw * self.reserve_fraction - storage_mw, 0))
+        storage_mw = self._sustainable_mw(self.bess) + self._sustainable_mw(self.vrb)
+        return np.asarray(wind_mw - np.maximum(wind_mw * self._reserve_fraction - storage_mw, 0))
 
-    def run(self, start: Stored, export_mw: Array, wind_mw: Array) -> Outcome:
-        """What comes of holding this export in this wind. Steps are on the first axis.
+    def run(self, start: Stored, export_mw: Array, wind: Wind) -> Outcome:
+        """What comes of holding this export in this wind.
 
         Surplus that storage cannot take counts as missed, whether exported or curtailed.
         """
-        reserve = self._reserve(wind_mw) if self.reserve_fraction else None
-        return self.storage.run(start, export_mw - self.usable_mw(wind_mw), reserve)
+        reserve = self._reserve(wind) if self._reserve_fraction else None
+        short_mw = export_mw - self.usable_mw(wind.power_mw)
+        return self._storage(wind.hours).run(start, short_mw, reserve)
 
-    def _reserve(self, wind_mw: Array) -> Reserve:
-        """The VRB goes first and so runs empty first, which leaves the BESS to hold the reserve."""
-        bess = self.storage.bess.battery
-        held_mw = (wind_mw * self.reserve_fraction).clip(0, self._sustainable_mw(self.storage.bess))
-        drawn = held_mw / bess.discharge_efficiency
+    def _storage_for(self, hours: float) -> Storage:
+        bess, vrb = Cells.of(self.bess, hours), Cells.of(self.vrb, hours)
+        return Storage(bess, vrb, self.vrb_goes_first, hours)
+
+    def _reserve(self, wind: Wind) -> Reserve:
+        """The VRB soon runs empty, which leaves the BESS to hold the reserve."""
+        bess = self.bess
+        held_mw = (wind.power_mw * self._reserve_fraction).clip(0, self._sustainable_mw(bess))
+        drawn_mw = held_mw / bess.discharge_efficiency
         floor_mwh = (bess.floor_at(held_mw.astype(float)) - bess.min_soc) * bess.energy_mwh
-        energy = (floor_mwh + drawn * self.hold_hours) / STEP_HOURS
-        return Reserve(drawn.astype(np.float32), energy.astype(np.float32))
+        stored_mwh = floor_mwh + drawn_mw * self._hold_hours
+        return Reserve((drawn_mw * wind.hours).astype(np.float32), stored_mwh.astype(np.float32))
 
-    def _sustainable_mw(self, cells: Cells) -> float:
-        return cells.battery.discharge_limit_mw(cells.battery.max_soc, self.hold_hours)
-
-
-@lru_cache(maxsize=64)
-def _lead_acid(bess: Bess, share: float) -> Cells:
-    return Cells.of(Battery.lead_acid(bess).scaled(share))
+    def _sustainable_mw(self, battery: Battery) -> float:
+        return battery.discharge_limit_mw(battery.max_soc, self._hold_hours)
 
 
-@lru_cache(maxsize=8)
-def _flow(vrb: Vrb) -> Cells:
-    return Cells.of(Battery.flow(vrb))
+class Plants:
+    """A plant takes longer to build than a plan to make, and seldom changes."""
+
+    def __init__(self, site: Site) -> None:
+        self._plant = lru_cache(maxsize=8)(partial(Plant, site))
+
+    def in_state(self, state: PlantState) -> Plant:
+        has_vrb = state.vrb_soc is not None
+        return self._plant(state.bess_share, has_vrb, state.export_limit_mw, state.reserve_fraction)
+
+
+def _energy_at(battery: Battery, soc: float) -> Array:
+    soc = min(max(soc, battery.min_soc), battery.max_soc)
+    return number((soc - battery.min_soc) * battery.energy_mwh)

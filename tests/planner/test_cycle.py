@@ -8,8 +8,8 @@ from pytest import approx
 
 from config.loader import load_site
 from planner.cycle import Cycle
-from planner.cycle.plant import Plant
-from planner.cycle.storage import STEP_HOURS
+from planner.cycle.outlook import STEP_HOURS, Wind
+from planner.cycle.plant import Plants
 from planner.forecast import Forecast
 from planner.schedule import Period
 from planner.series import Series
@@ -169,13 +169,15 @@ def test_the_planners_picture_of_storage_is_the_control_laws(winds_mw, bess_soc,
         patch.setattr(backtesting, "scheduler_for", lambda _: TenMegawatts())
         run = backtesting.backtest(site, Series(START_S, 300, np.array(winds_mw)), "persistence")
 
-    plant = Plant.of(site, PlantState(bess_soc, vrb_soc=vrb_soc))
-    outcome = plant.run(plant.stored, np.float32([10]), np.float32(winds_mw)[:, None])
-    bess_mwh, vrb_mwh = (energy[0] * STEP_HOURS for energy in outcome.stored)
+    state = PlantState(bess_soc, vrb_soc=vrb_soc)
+    plant, wind = Plants(site).in_state(state), Wind(np.float32(winds_mw)[:, None], STEP_HOURS)
+    outcome = plant.run(plant.stored(state), np.float32([10]), wind)
+    bess_mwh, vrb_mwh = (energy[0] for energy in outcome.stored)
     assert vrb_mwh == approx(run.trace.vrb_soc[-1] - 0.1, abs=1e-5)
-    # The rising floor is a straight line here, and misses are counted at the cells.
+    # The rising floor is a straight line here.
     assert bess_mwh == approx((run.trace.bess_soc[-1] - 0.25) * 10.3, abs=0.15)
-    assert outcome.missed[0] * STEP_HOURS == approx(summarise(run).deviation_mwh, rel=0.1, abs=0.15)
+    missed_mwh = np.abs(outcome.short_mw).sum() * STEP_HOURS
+    assert missed_mwh == approx(summarise(run).deviation_mwh, abs=0.15)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,24 @@
+"""How much room a plan keeps for the forecast's error."""
+
+from typing import NamedTuple
+
+
+class Caution(NamedTuple):
+    """A pull is the miss, in shares of a battery's capacity, for the square of a fill's offset."""
+
+    # Misses come from errors too rare to show in a few paths, so the paths are drawn wider.
+    widening: float
+    best_fill: float  # of the BESS
+    end_pull: float  # on the BESS, at the horizon's end
+    hourly_pull: float  # on the BESS, for a spread of rated output
+    vrb_pull: float  # to half full, where it has power both ways; for a spread of rated output
+
+
+# A level that is to hold needs more room, and a VRB that runs to its ends spares switches.
+SMOOTH = Caution(widening=1.6, best_fill=0.5, end_pull=0.25, hourly_pull=1.1, vrb_pull=0.0)
+FREE = Caution(widening=1.35, best_fill=0.6, end_pull=0.1, hourly_pull=0.35, vrb_pull=3.0)
+
+
+def caution_at(smoothness: float) -> Caution:
+    share = min(smoothness, 1.0)
+    return Caution(*(a + (b - a) * share for a, b in zip(FREE, SMOOTH, strict=True)))
