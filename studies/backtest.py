@@ -211,7 +211,7 @@ class _Scheduling(_Strategy):
         self._charges = charges
         self._scheduler, self._market, self._outside = scheduler_for(site), market, outside
         # Here nobody reads the open periods, so only a strategy that builds on them plans them.
-        self._drafts = site.planner.strategy in ("cycle", "cycle-strict")
+        self._drafts = site.planner.strategy == "cycle-strict"
         self._schedule = Schedule(site.market.period_s)
 
     def aim(self, state: State, snapshot: Snapshot, wind_mw: float, load_mw: float) -> Schedule:

@@ -16,7 +16,7 @@ MOST_STRETCH = 1.5
 _RUNGS = np.arange(LEVELS, dtype=np.float32)
 # The first stage's levels, in rungs from its mean wind. They are densest near it.
 _EVEN = np.linspace(-1, 1, 31, dtype=np.float32)
-_OFFSETS = np.append(np.float32(0), (LEVELS - 1) / 2 * _EVEN * (0.4 + 0.6 * _EVEN**2))
+_OFFSETS = np.append(0, (LEVELS - 1) / 2 * _EVEN * (0.4 + 0.6 * _EVEN**2)).astype(np.float32)
 
 
 class Ladder(NamedTuple):
@@ -49,6 +49,6 @@ class Ladder(NamedTuple):
         lowest = [max(min(round(each / rung_mw) - BELOW, highest), 0) for each in centres_mw]
         levels_mw = np.minimum((np.array(lowest, np.float32)[:, None] + _RUNGS) * rung_mw, most_mw)
 
-        first_mw = _OFFSETS * rung_mw + centres_mw[0]
+        first_mw: Array = _OFFSETS * rung_mw + centres_mw[0]
         first_mw[0] = before_mw
         return cls(levels_mw, steps.within_reach(first_mw, previous_mw, most_mw))

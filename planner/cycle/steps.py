@@ -48,7 +48,8 @@ class Steps(NamedTuple):
         if self.largest_mw < math.inf:
             missed_mwh += np.maximum(np.abs(step_mw) - self.largest_mw, 0) * OVERSTEP_HOURS
         for sign, jump_mw, pace in self.slopes:
-            missed_mwh += np.maximum(sign * step_mw - jump_mw, 0) * np.abs(step_mw) / (2 * pace)
+            hours: Array = np.maximum(sign * step_mw - jump_mw, 0) / pace
+            missed_mwh += np.abs(step_mw) * hours / 2
         return missed_mwh
 
     def export_mw(self, previous_mw: float | None, levels_mw: Array, wind: Wind) -> Array:
