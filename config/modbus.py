@@ -136,6 +136,9 @@ class Register(Place, Scaling):
         for key in ("beats", "unavailable"):
             if not all(map(self.holds, getattr(self, key))):
                 raise ValueError(f"{key} has a value that does not fit {self.type}; check both")
+        bits = 1 if self.type == "bool" else 16 * self.words
+        if self.mask and not self.mask % 2**bits:
+            raise ValueError(f"mask picks no bit of a {self.type}; check both")
         return self
 
 

@@ -8,7 +8,7 @@ from config.mqtt import TopicPoint
 from config.profile import InverterCommand
 from drivers.errors import BusyError, DeviceError, RefusedError
 from drivers.health import Health
-from drivers.modbus.writing import RegisterOutput, write_joined
+from drivers.modbus.writing import RegisterOutput
 from drivers.mqtt.link import Broker
 
 LAST_BEAT = 32767  # fits every register type, and is never "not available"
@@ -113,8 +113,7 @@ class GuardedOutput:
             return False
         if not (self._joinable and setpoint.device is heartbeat.device):
             return False
-        writes = [*setpoint.writes(value), *heartbeat.writes(self._beat)]
-        if not await write_joined(setpoint.device, writes):
+        if not await setpoint.send_joined(value, heartbeat.writes(self._beat)):
             return False
         self._count_beat()
         return True

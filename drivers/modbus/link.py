@@ -36,7 +36,13 @@ READS: dict[Table, type[ModbusPDU]] = {
 }
 TRY_AGAIN = (ExcCodes.ACKNOWLEDGE, ExcCodes.DEVICE_BUSY)
 NOBODY_THERE = (ExcCodes.GATEWAY_PATH_UNAVIABLE, ExcCodes.GATEWAY_NO_RESPONSE)
-EXCEPTIONS = {1: "illegal function", 2: "illegal address", 3: "illegal value", 4: "device failure"}
+EXCEPTIONS = {
+    1: "illegal function",
+    2: "illegal address",
+    3: "illegal value",
+    4: "device failure",
+    5: "taken, but not yet carried out",
+}
 
 
 class ModbusDevice:
@@ -107,7 +113,8 @@ class ModbusDevice:
                 reply = await self._try(request)
             if not reply.isError():
                 return reply
-            if (code := reply.exception_code) not in TRY_AGAIN:
+            code = reply.exception_code
+            if code not in TRY_AGAIN or (once and code == ExcCodes.ACKNOWLEDGE):
                 raise RefusedError(f"refused: {EXCEPTIONS.get(code, f'exception {code}')}", code)
             if (wait_s := next(waits_s, None)) is None:
                 raise BusyError("the device stays busy")

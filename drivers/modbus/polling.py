@@ -62,7 +62,8 @@ class Poller:
                 groups += await self._read(group) or [group]
             except (LinkError, BusyError) as error:  # the readings age
                 groups.append(group)
-                unanswered += [group] * isinstance(error, LinkError)
+                if isinstance(error, LinkError):
+                    unanswered.append(group)
         self._groups, self._unanswered = groups, unanswered
 
     async def _read(self, group: Group) -> list[Group]:
@@ -99,9 +100,8 @@ class Poller:
         count = max(point.end for point in group.values()) - first.address
         words = await self._device.read(first.table, first.address, count)
         for name, point in group.items():
-            self._record(
-                name, _observe(point, words[point.address - first.address :][: point.words])
-            )
+            start = point.address - first.address
+            self._record(name, _observe(point, words[start : start + point.words]))
 
     def _record(self, name: str, seen: Observation) -> None:
         self._readings.record(name, seen, self._clock.monotonic())

@@ -36,10 +36,10 @@ class RegisterOutput:
         ]
 
     async def send(self, value: float) -> None:
-        writes = self.writes(value)
-        last, self._direction = self._direction, None
-        if self._joins and await write_joined(self.device, writes):
+        last = self._direction
+        if self._joins and await self.send_joined(value):
             return
+        writes, self._direction = self.writes(value), None
         codes = [mode.code(value) for mode in self._modes if mode.is_direction]
         if codes and last != (self.device.health.sessions, codes):
             # Through zero, or one set-point's size would meet the other's direction.
@@ -51,19 +51,20 @@ class RegisterOutput:
         self._direction = (self.device.health.sessions, codes)
         self._joins = False
 
-
-async def write_joined(device: ModbusDevice, writes: Sequence[Write]) -> bool:
-    """Write them in one request, if they are neighbours and the device allows it."""
-    ordered = sorted(writes, key=lambda write: write.place.address)
-    places = [write.place for write in ordered]
-    are_registers = len(places) > 1 and all(place.table == "holding" for place in places)
-    if not (are_registers and all(low.end == high.address for low, high in pairwise(places))):
-        return False
-    try:
-        await device.write(places[0].address, [word for write in ordered for word in write.words])
-    except RefusedError:
-        return False
-    return True
+    async def send_joined(self, value: float, others: Sequence[Write] = ()) -> bool:
+        """Write all in one request, if they are neighbours and the device allows it."""
+        writes = sorted([*self.writes(value), *others], key=lambda write: write.place.address)
+        places = [write.place for write in writes]
+        are_registers = len(places) > 1 and all(place.table == "holding" for place in places)
+        if not (are_registers and all(low.end == high.address for low, high in pairwise(places))):
+            return False
+        self._direction = None
+        words = [word for write in writes for word in write.words]
+        try:
+            await self.device.write(places[0].address, words)
+        except RefusedError:
+            return False
+        return True
 
 
 class ProfileCommands(NamedTuple):
