@@ -6,11 +6,11 @@ from collections.abc import Awaitable, Callable, Collection
 from functools import partial
 from typing import Protocol
 
-from config.points import mapped_points, sunspec_devices
+from config.points import declared_points, sunspec_devices, sunspec_outputs
 from config.site import Site
 from controller.orders.commands import RefusedError
 from drivers.sim.plant import Plant
-from drivers.sim.registers import sunspec_inputs
+from drivers.sim.sunspec import sunspec_inputs
 from windkeel.acceptance.judge import Judge
 from windkeel.acceptance.result import Failure
 from windkeel.acceptance.scenario import ORDER_POINTS, ClockStep, Command, Restart, Scenario
@@ -50,7 +50,7 @@ class Bench(Protocol):
 
 def wired_points(site: Site) -> set[str]:
     discovered = (point for name in sunspec_devices(site) for point in sunspec_inputs(site, name))
-    return {*mapped_points(site), *discovered}
+    return {*declared_points(site), *discovered, *sunspec_outputs(site).values()}
 
 
 def order_nothing(plant: Plant) -> None:

@@ -101,7 +101,8 @@ class Fit:
         return {"duration_seconds": self.at(step)}
 
     def link_of(self, point: str) -> str:
-        mapped = mapped_points(self.site).get(point)
+        points = mapped_points(self.site)
+        mapped = points.get(point, points.get(f"{point}[0]"))  # or a derived point's first part
         return mapped.link if mapped else self.site.devices[point.rpartition(".")[0]].link
 
 
