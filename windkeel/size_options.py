@@ -10,20 +10,22 @@ import typer
 from config.errors import InputError
 from windkeel.wind_file import FileOptions
 
-Method = Literal["sweep", "percentile", "strings", "economic"]
+Method = Literal["sweep", "value", "percentile", "strings", "economic"]
 
 OPTIONS_OF = {
     "sweep": ("target_percent", "bess_mwh", "vrb_mwh", "scheduler"),
+    "value": ("bess_mwh", "vrb_mwh", "scheduler"),
     "percentile": ("percentiles",),
     "strings": (),
     "economic": ("mode", "uncertainty_percent", "weibull", "power_curve"),
 }
 MOST_SEASONS = 12
 LEAST_MWH, MOST_MWH = 1e-3, 1e6
+SEARCHES = "sweep or value"
 
 
-def _option(method: Method, text: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel=f"With --method {method}")
+def _option(methods: str, text: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel=f"With --method {methods}")
 
 
 @dataclass(frozen=True)
@@ -33,13 +35,13 @@ class MethodOptions:
         _option("sweep", "Most deviation, in % of the wind energy. Default: 5.", "N"),
     ] = None
     bess_mwh: Annotated[
-        str | None, _option("sweep", "BESS sizes to try. Default: by the rating.", "N,N,...")
+        str | None, _option(SEARCHES, "BESS sizes to try. Default: a search.", "N,N,...")
     ] = None
     vrb_mwh: Annotated[
-        str | None, _option("sweep", "VRB sizes to try; 0 is none. Default: the same.", "N,N,...")
+        str | None, _option(SEARCHES, "VRB sizes to try; 0 is none. Default: a search.", "N,N,...")
     ] = None
     scheduler: Annotated[
-        str | None, _option("sweep", "Run on this Dask cluster, not on all cores.", "ADDRESS")
+        str | None, _option(SEARCHES, "Run on this Dask cluster, not on all cores.", "ADDRESS")
     ] = None
     percentiles: Annotated[
         str | None,
@@ -73,9 +75,9 @@ class SizeOptions(FileOptions, MethodOptions):
         """What was typed, as arguments of the method's `size`. Others' options are refused."""
         for field in fields(MethodOptions):
             if getattr(self, field.name) is not None and field.name not in OPTIONS_OF[method]:
-                (owner,) = (each for each, names in OPTIONS_OF.items() if field.name in names)
+                owners = " or ".join(m for m, names in OPTIONS_OF.items() if field.name in names)
                 raise InputError(
-                    f"{_flag(field.name)} belongs to --method {owner}, not {method}; "
+                    f"{_flag(field.name)} belongs to --method {owners}, not {method}; "
                     "change the method or leave the option out"
                 )
         arguments = {
@@ -97,30 +99,30 @@ class SizeOptions(FileOptions, MethodOptions):
         return {name: value for name, value in arguments.items() if value is not None}
 
     def seasons(self) -> list[list[float]]:
-        mend = "a shape from 0.5 to 20 and a scale from 0.5 to 50 m/s, as in 2,8.5"
+        fix = "a shape from 0.5 to 20 and a scale from 0.5 to 50 m/s, as in 2,8.5"
         if len(self.weibull or ()) > MOST_SEASONS:
             raise InputError(f"--weibull: give at most {MOST_SEASONS} seasons")
-        return [_numbers("weibull", text, mend, _is_season) for text in self.weibull or ()]
+        return [_numbers("weibull", text, fix, _is_season) for text in self.weibull or ()]
 
     def speeds_m_s(self) -> list[float]:
-        mend = "rising speeds for cut-in, rated and cut-out, as in 3,12,25"
-        return self._parsed("power_curve", mend, _is_power_curve) or []
+        fix = "rising speeds for cut-in, rated and cut-out, as in 3,12,25"
+        return self._parsed("power_curve", fix, _is_power_curve) or []
 
-    def _parsed(self, name: str, mend: str, is_valid: Callable[..., bool]) -> Any:
+    def _parsed(self, name: str, fix: str, is_valid: Callable[..., bool]) -> Any:
         typed = getattr(self, name)
         if typed is None:
             return None
-        numbers = _numbers(name, str(typed), mend, is_valid)
+        numbers = _numbers(name, str(typed), fix, is_valid)
         return numbers if isinstance(typed, str) else typed
 
 
-def _numbers(name: str, text: str, mend: str, is_valid: Callable[..., bool]) -> list[float]:
+def _numbers(name: str, text: str, fix: str, is_valid: Callable[..., bool]) -> list[float]:
     try:
         numbers = [float(part) for part in text.split(",")]
     except ValueError:
         numbers = [math.nan]
     if not (all(map(math.isfinite, numbers)) and is_valid(*numbers)):
-        raise InputError(f"{_flag(name)} {text}: give {mend}")
+        raise InputError(f"{_flag(name)} {text}: give {fix}")
     return numbers
 
 

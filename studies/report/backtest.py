@@ -1,23 +1,32 @@
 """The report of a backtest."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from planner.strategies import has_schedule
 from studies.backtest import Backtest
 from studies.report import backtest_sections as sections
 from studies.report import words
+from studies.report.business_case import opening
 from studies.report.html import to_html
 from studies.report.page import Page, Tile
 from studies.report.timeline import days_of
 from studies.report.words import number, percent
 from studies.results import Results, summarise
+from studies.sizing.business_case import is_priced
+from studies.sizing.trial import Trial
 
 SEASONS_HOURS = 300 * 24  # a record shorter than this misses a season
 _WARNING = "Warning: "
 
 
-def backtest_report(runs: Sequence[Backtest], notes: Sequence[str] = ()) -> str:
-    """`runs[0]` is the subject, and the rest are other strategies on the same wind."""
+def backtest_report(
+    runs: Sequence[Backtest], notes: Sequence[str] = (), no_storage: Backtest | None = None
+) -> str:
+    """`runs[0]` is the subject, and the rest are other strategies on the same wind.
+
+    Where the user gave prices, the business case against `no_storage` comes first.
+    """
     results = [summarise(run) for run in runs]
     run, result, days = runs[0], results[0], days_of(runs[0])
     site, trace = run.site, run.trace
@@ -32,18 +41,26 @@ def backtest_report(runs: Sequence[Backtest], notes: Sequence[str] = ()) -> str:
         sections.plant(site),
     )
     span = words.span(trace.times_s[0], trace.times_s[-1], trace.step_s, site.site.timezone)
-    return to_html(
-        Page(
-            kind="Backtest",
-            site_name=site.name,
-            scope=f"{span}. Forecast: {run.forecast}. Times are in {site.site.timezone}.",
-            answer=f"{_performance(run, result)} {_life(result)}",
-            tiles=_tiles(run, result),
-            sections=[part for part in parts if part],
-            cautions=[*data_cautions(notes), *_cautions(run, result)],
-            notes=notes,
-        )
+    page = Page(
+        kind="Backtest",
+        site_name=site.name,
+        scope=f"{span}. Forecast: {run.forecast}. Times are in {site.site.timezone}.",
+        answer=f"{_performance(run, result)} {_life(result)}",
+        tiles=_tiles(run, result),
+        sections=[part for part in parts if part],
+        cautions=[*data_cautions(notes), *_cautions(run, result)],
+        notes=notes,
     )
+    if no_storage and is_priced(plant := Trial.of(run)):
+        first = opening(plant, Trial.of(no_storage))
+        page = replace(
+            page,
+            answer=f"{first.verdict} {page.answer}".strip(),
+            tiles=[*first.tiles, *page.tiles],
+            sections=[first.accounts, *first.inputs, *page.sections],
+            cautions=[*first.cautions, *page.cautions],
+        )
+    return to_html(page)
 
 
 def _performance(run: Backtest, result: Results) -> str:

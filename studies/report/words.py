@@ -1,6 +1,7 @@
 """Figures as people read them."""
 
 import math
+from collections.abc import Sequence
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -20,6 +21,23 @@ def number(value: float | None) -> str:
 
 def percent(part: float, whole: float = 1.0) -> str:
     return f"{number(100 * part / whole)}\N{NO-BREAK SPACE}%" if whole > 0 else NOTHING
+
+
+def scaled(value: float, unit: str) -> tuple[str, str]:
+    """A sum to three significant digits, and its unit."""
+    value = float(f"{value:.3g}")
+    for name, size in (("billion", 1e9), ("million", 1e6)):
+        if abs(value) >= size:
+            return number(value / size), f"{name} {unit}"
+    return number(value), unit
+
+
+def money(value: float, currency: str) -> str:
+    return " ".join(scaled(value, currency))
+
+
+def listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(items[:-1]), items[-1])))
 
 
 def duration(seconds: float) -> str:

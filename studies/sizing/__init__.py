@@ -1,1 +1,1 @@
-"""Four ways to size storage. Each module's `size` takes a `Study` and gives a `Sizing`."""
+"""Five ways to size storage. Each method's `size` takes a `Study` and gives a `Sizing`."""

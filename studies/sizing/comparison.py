@@ -33,7 +33,7 @@ class Case:
 
 def compare(periods: Periods, cycles: Cycles, sized: Site, percentiles: Percentiles) -> list[Case]:
     """All cases know the wind, have no VRB and share the BESS's largest powers."""
-    bess, flexible = sized.bess, Battery.lead_acid(sized.bess)
+    bess, flexible = sized.bess, Battery.of(sized.bess)
     steps = float(np.isfinite(periods.wind_mw).sum() / cycles.blocks)
     rating = Rating(bess.energy_mwh, bess.rated_charge_mw, bess.rated_discharge_mw)
     outcome = _replay(flexible, flexible.min_soc, periods.wind_mw - cycles.levels_mw[:, None])

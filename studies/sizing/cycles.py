@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from config.site import Site
+from planner import gate
 from planner.cycle_strict.front import knee, pareto_front
 from planner.cycle_strict.limits import Limits
 from planner.forecast import STEP_S, Forecaster
@@ -89,18 +90,19 @@ def find_cycles(periods: Periods, limits: Limits, advance: Progress) -> Cycles:
 
 
 def forecast_errors_mw(
-    wind: Series, periods: Periods, forecaster: Forecaster, gate_s: float, advance: Progress
+    wind: Series, periods: Periods, forecaster: Forecaster, site: Site, advance: Progress
 ) -> Floats:
     """Wind less its forecast at each period's gate closure; NaN where that had no reading."""
     errors_mw, steps = np.full_like(periods.wind_mw, np.nan), periods.wind_mw.shape[1]
     power_mw, seen = wind.power_mw.tolist(), 0
-    for index, closure_s in enumerate((periods.starts_s - gate_s).tolist()):
+    for index, start_s in enumerate(periods.starts_s.tolist()):
+        closure_s = gate.closure_s(site, start_s) // STEP_S * STEP_S
         while wind.start_s + (seen + 1) * wind.step_s <= closure_s:
             if not math.isnan(power_mw[seen]):
                 forecaster.observe(wind.start_s + seen * wind.step_s, wind.step_s, power_mw[seen])
             seen += 1
         if seen and not math.isnan(power_mw[seen - 1]):
-            forecast = forecaster.forecast(closure_s, round(gate_s / STEP_S) + steps)
+            forecast = forecaster.forecast(closure_s, round((start_s - closure_s) / STEP_S) + steps)
             errors_mw[index] = periods.wind_mw[index] - forecast.power_mw[-steps:]
         advance(1)
     return errors_mw

@@ -6,10 +6,10 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from config.batteries import Bess
 from config.costs import Costs
-from config.plant import Bess
+from planner.life import HOURS_PER_YEAR
 from planner.series import Floats
-from studies.results import HOURS_PER_YEAR
 from studies.sizing.money import bess_cost
 from studies.sizing.plants import soc_span
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -12,15 +12,17 @@ from config.plant import Farm
 from config.site import Site
 from planner.series import Floats, Series
 from studies.backtest import Progress
-from studies.report.page import BLUE, INK, Chart, Curve, Section, Table, Tile
+from studies.report import words
+from studies.report.business_case import scaled_record
+from studies.report.page import BLUE, INK, Chart, Curve, Section, Table
 from studies.report.words import number, percent
 from studies.results import Results
 from studies.sizing import money
 from studies.sizing.dispatch import Case, Outcome, solve
-from studies.sizing.plants import resized, tidy
+from studies.sizing.plants import converter_mw, resized, tidy
 from studies.sizing.sensitivity import Sensitivity, as_section, variations_of
-from studies.sizing.study import Sizing, Study, results_of
-from studies.sizing.workers import Cores, Job
+from studies.sizing.study import Sizing, Study
+from studies.sizing.workers import Cores
 
 Mode = Literal["limit", "reserve", "both"]
 
@@ -53,28 +55,25 @@ def size(
     """Without a mode, the site's grid code sets it."""
     mode = mode or _mode_of(study.site.grid_code)
     site = under_rules(study.site, mode)
-    prices = money.check_prices(site.costs, _prices_needed(mode))
+    money.check_prices(site, _prices_needed(mode))
     case = case_of(site, study.wind, mode, uncertainty_percent / 100)
     with study.progress_bar("Finding the best size", 1) as advance:
-        optimum = _solve_counted(case, 1, advance)
+        optimum = _solve_counted(case, advance)
     builds = optimum.energy_mwh > NO_STORAGE_HOURS * site.rated_mw
-    if builds:
-        bess = resized(site.bess, tidy(optimum.energy_mwh))
-        site = site.model_copy(update={"bess": bess})
-    findings, check = _explore(study, mode, case, optimum, site if builds else None)
+    energy_mwh = optimum.energy_mwh if builds else SIZES_AROUND_NONE[0] * site.rated_mw
+    site = site.model_copy(update={"bess": resized(site.bess, tidy(energy_mwh))})
+    findings = _explore(study, mode, case, optimum, builds)
+    check = study.check(site) if builds else None
     return Sizing(
         method="economic",
-        answer=_answer(site, findings, builds),
+        answer=_answer(study, site, findings, check),
         site=site,
         decided=("farm", "grid_code", "bess") if builds else ("farm", "grid_code"),
         check=check,
         findings=findings,
-        tiles=[
-            Tile("Yearly cost", number(findings.optimum.storage_cost), site.costs.currency),
-            Tile("Net yearly saving", number(findings.yearly_saving), site.costs.currency),
-        ],
+        tiles=[],
         sections=[_accounts(site, findings, builds), as_section(findings.sensitivity)],
-        cautions=[*_assumptions(study.site, site), *prices],
+        cautions=_assumptions(study.site, site),
     )
 
 
@@ -119,37 +118,33 @@ def under_rules(site: Site, mode: Mode) -> Site:
 def _prices_needed(mode: Mode) -> list[str]:
     return [
         *money.BESS_PRICES,
+        "upkeep_per_mw_year",
         "price_per_mwh",
         *(("shortfall_penalty_per_mwh",) if mode != "reserve" else ()),
         *(("reserve_penalty_per_mwh",) if mode != "limit" else ()),
     ]
 
 
-def _explore(
-    study: Study, mode: Mode, case: Case, optimum: Outcome, sized: Site | None
-) -> tuple[Findings, Results | None]:
-    """The solves around the optimum and its backtest, which share the cores."""
-    rated_mw, rows = study.site.rated_mw, len(study.wind)
+def _explore(study: Study, mode: Mode, case: Case, optimum: Outcome, builds: bool) -> Findings:
+    """The solves around the optimum."""
+    rated_mw = study.site.rated_mw
     sizes_mwh = [rated_mw * hours for hours in SIZES_AROUND_NONE]
-    jobs: list[Job[Any]] = []
-    if sized:
+    if builds:
         sizes_mwh = [optimum.energy_mwh * times for times in SIZES_AROUND]
-        jobs.append(partial(results_of, sized, study.wind, study.forecast))
     variations = variations_of(case, rated_mw)
     cases = [each.case_at(value) for each in variations for value in each.others]
     cases += [replace(case, fixed_mwh=size_mwh) for size_mwh in (0.0, *sizes_mwh)]
-    jobs += [partial(_solve_counted, each, rows) for each in cases]
+    jobs = [partial(_solve_counted, each) for each in cases]
     workers = study.workers if len(case.available_mw) > FEW_STEPS else Cores(1)
-    with study.progress_bar("Sensitivity and check", len(jobs) * rows) as advance:
-        done = iter(workers.run(jobs, rows, advance))
+    with study.progress_bar("Sensitivity", len(jobs)) as advance:
+        done = iter(workers.run(jobs, 1, advance))
 
-    check = next(done) if sized else None
     sensitivity = [
         each.solved(optimum.energy_mwh, [next(done).energy_mwh for _ in each.others])
         for each in variations
     ]
     fixed = list(done)
-    findings = Findings(
+    return Findings(
         mode=mode,
         currency=case.costs.currency,
         export_limit_mw=case.limit_mw,
@@ -160,28 +155,49 @@ def _explore(
         yearly_saving=max(fixed[0].net_cost - optimum.net_cost, 0.0),
         sensitivity=sensitivity,
     )
-    return findings, check
 
 
-def _solve_counted(case: Case, rows: int, advance: Progress) -> Outcome:
+def _solve_counted(case: Case, advance: Progress) -> Outcome:
     outcome = solve(case)
-    advance(rows)
+    advance(1)
     return outcome
 
 
-def _answer(site: Site, findings: Findings, builds: bool) -> str:
-    rules = []
+def _answer(study: Study, site: Site, findings: Findings, check: Results | None) -> str:
+    """Each sentence names what it rests on that the user did not give."""
+    given, costs, rules = study.site.grid_code, site.costs, []
     if findings.export_limit_mw is not None:
-        rules.append(f"a cap of {number(findings.export_limit_mw)} MW")
+        article = "an assumed" if given.export_limit_mw is None else "a"
+        rules.append(f"{article} cap of {number(findings.export_limit_mw)} MW")
     if findings.reserve_fraction:
-        rules.append(f"a reserve of {percent(findings.reserve_fraction)}")
+        article = "a" if given.reserve_fraction else "an assumed"
+        rules.append(f"{article} reserve of {percent(findings.reserve_fraction)}")
+    unset = [name for name in _prices_needed(findings.mode) if name not in costs.model_fields_set]
+    examples = [
+        f"an example {name.split('_')[0]} penalty of "
+        f"{words.money(getattr(costs, name), costs.currency)}/MWh"
+        for name in unset
+        if "penalty" in name
+    ]
+    if len(unset) > len(examples):
+        examples.append("example prices")
     opening = f"Under {' and '.join(rules)}"
-    if not builds:
-        return f"{opening}, no storage pays at these prices: it is cheaper to curtail."
+    if examples:
+        opening += f", and with {words.listed(examples)}"
+    bess = f"{number(site.bess.energy_mwh)} MWh and {number(converter_mw(site.bess))} MW"
+    if check is None:
+        return (
+            f"{opening}, no storage pays: it is cheaper to curtail. For comparison, a BESS of "
+            f"{bess} was backtested."
+        )
+    life = f"an assumed life of {words.count(costs.life_years, 'year')}"
+    if check.life_years is not None:
+        life += f" where its backtest finds {number(check.life_years)}"
+    basis = ", and on ".join(filter(None, (life, scaled_record(study.hours))))
     return (
-        f"{opening}, the BESS that pays best has {number(site.bess.energy_mwh)} MWh and "
-        f"{number(money.converter_mw(site.bess))} MW. After its own cost, it saves "
-        f"{money.amount(site.costs, findings.yearly_saving)} a year against no storage."
+        f"{opening}, the model's best BESS has {bess}, and saves "
+        f"{words.money(findings.yearly_saving, costs.currency)} a year on {basis}. Its backtest "
+        "counts wear, and only the site's own penalties."
     )
 
 
@@ -212,7 +228,7 @@ def _accounts(site: Site, findings: Findings, builds: bool) -> Section:
     tables = [Table(("In a year", "No storage", "Best size"), rows)]
     if builds:
         cost = money.bess_cost(site.costs, resized(site.bess, best.energy_mwh))
-        names = ("Converter", "Cells", "Balance of plant", "Upkeep")
+        names = ("Converter", "Cells", "Balance of plant", "Operation and maintenance")
         parts = list(zip(names, map(number, astuple(cost)), strict=True))
         tables.append(Table(("Cost of storage", yearly), parts))
     sizes = sorted([*findings.fixed_sizes, best], key=lambda outcome: outcome.energy_mwh)
@@ -228,4 +244,4 @@ def _accounts(site: Site, findings: Findings, builds: bool) -> Section:
     if findings.mode == "both":
         text += " The farm commits all its wind, so curtailing for the reserve is penalised."
     chart = Chart("Net saving against no storage", "BESS, MWh", yearly, marks)
-    return Section("What storage earns", text, tables, [chart])
+    return Section("What storage earns in the model", text, tables, [chart])

@@ -1,13 +1,16 @@
-"""The yearly cost of storage (Bui et al., eq. 7 to 12)."""
+"""What storage costs (Bui et al., eq. 7 to 12), and which prices that needs."""
 
+from collections.abc import Iterable
 from dataclasses import astuple, dataclass
 
+from config.batteries import Bess, Vrb
 from config.costs import DEFAULT_CURRENCY, Costs
 from config.errors import InputError
-from config.plant import Bess, Storage, Vrb
-from studies.report.words import number
+from config.site import Site
+from studies.sizing.plants import converter_mw
 
-BESS_PRICES = ("converter_per_mw", "battery_per_mwh", "balance_per_mwh", "upkeep_per_mw_year")
+BESS_PRICES = ("converter_per_mw", "battery_per_mwh", "balance_per_mwh")
+VRB_PRICES = ("vrb_per_mw", "vrb_per_mwh")
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ def bess_cost(costs: Costs, bess: Bess) -> BessCost:
     factor = recovery_factor(costs.interest_rate, costs.life_years)
     return BessCost(
         converter=factor * costs.converter_per_mw * converter_mw(bess),
-        battery=factor * _cells_price(costs, bess),
+        battery=factor * cells_price(costs, bess),
         balance=factor * costs.balance_per_mwh * bess.energy_mwh,
         upkeep=costs.upkeep_per_mw_year * converter_mw(bess),
     )
@@ -48,34 +51,66 @@ def wear_cost(costs: Costs, bess: Bess, life_years: float | None) -> float:
     worn, planned = (
         recovery_factor(costs.interest_rate, y) for y in (life_years, costs.life_years)
     )
-    return (worn - planned) * _cells_price(costs, bess)
+    return (worn - planned) * cells_price(costs, bess)
 
 
-def vrb_cost(costs: Costs, vrb: Vrb) -> float:
+def vrb_cost(costs: Costs, vrb: Vrb | None) -> float:
+    if vrb is None:
+        return 0.0
     capital = costs.vrb_per_mw * converter_mw(vrb) + costs.vrb_per_mwh * vrb.energy_mwh
     factor = recovery_factor(costs.interest_rate, costs.life_years)
     return factor * capital + costs.upkeep_per_mw_year * converter_mw(vrb)
 
 
-def converter_mw(battery: Storage) -> float:
-    return max(battery.max_charge_mw, battery.max_discharge_mw)
-
-
-def _cells_price(costs: Costs, bess: Bess) -> float:
+def cells_price(costs: Costs, bess: Bess) -> float:
     efficiency = bess.discharge_efficiency if costs.divide_by_efficiency else 1.0
     return costs.battery_per_mwh * bess.energy_mwh / efficiency
 
 
-def check_prices(costs: Costs, needed: list[str]) -> list[str]:
-    """A caution if any price is a default. In another currency that is an error."""
-    missing = ", ".join(name for name in needed if name not in costs.model_fields_set)
-    if missing and costs.currency != DEFAULT_CURRENCY:
-        raise InputError(
+def fixed_cost(site: Site) -> float:
+    """What a year costs even if storage rests: capital, operation and maintenance."""
+    return bess_cost(site.costs, site.bess).total + vrb_cost(site.costs, site.vrb)
+
+
+def maintenance_cost(site: Site) -> float:
+    power_mw = sum(converter_mw(battery) for battery in (site.bess, site.vrb) if battery)
+    return site.costs.upkeep_per_mw_year * power_mw
+
+
+def capital(site: Site) -> float:
+    factor = recovery_factor(site.costs.interest_rate, site.costs.life_years)
+    return (fixed_cost(site) - maintenance_cost(site)) / factor
+
+
+def storage_prices(site: Site) -> list[str]:
+    """The keys of `[costs]` that price this site's batteries."""
+    return [*BESS_PRICES, "upkeep_per_mw_year", *(VRB_PRICES if site.vrb else ())]
+
+
+def what_is_missing(site: Site, prices: Iterable[str]) -> str | None:
+    """What the user must give, as no example can stand in for it."""
+    costs, bess = site.costs, site.bess
+    unset = [name for name in prices if name not in costs.model_fields_set]
+    needs = []
+    if bess.chemistry == "lithium":
+        given = {
+            "bess.cycle_life": bess.cycle_life or bess.rated_cycles,
+            "bess.calendar_life_years": bess.calendar_life_years,
+            "costs.battery_per_mwh": "battery_per_mwh" not in unset,
+        }
+        if keys := [key for key, value in given.items() if not value]:
+            needs.append(
+                "lithium takes neither its life nor its price from lead-acid's examples; "
+                f"from its datasheet and its quote, give {', '.join(keys)}"
+            )
+    if unset and costs.currency != DEFAULT_CURRENCY:
+        needs.append(
             f"costs.currency is {costs.currency}, but the default prices are in "
-            f"{DEFAULT_CURRENCY}; in the site file's [costs], also give {missing}"
+            f"{DEFAULT_CURRENCY}; in the site file's [costs], also give {', '.join(unset)}"
         )
-    return [f"These prices are only examples: {missing}. Give yours in [costs]."] if missing else []
+    return ". Also, ".join(needs) or None
 
 
-def amount(costs: Costs, value: float) -> str:
-    return f"{number(value)} {costs.currency}"
+def check_prices(site: Site, prices: Iterable[str]) -> None:
+    if missing := what_is_missing(site, prices):
+        raise InputError(missing)

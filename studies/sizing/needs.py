@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from config.plant import Storage
+from config.batteries import Storage
 from planner.forecast import STEP_S
 from planner.series import Floats
 

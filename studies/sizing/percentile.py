@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from config.batteries import Bess, Vrb
 from config.errors import InputError
-from config.plant import Bess, Vrb
 from config.site import Site
 from studies.foresight import forecaster_for
 from studies.report.page import AMBER, BLUE, RED, Chart, Curve, Mark, Rule, Section, Table, Tile
@@ -32,6 +32,9 @@ class Findings:
 
 
 def size(study: Study, percentiles: Sequence[float] = Percentiles()) -> Sizing:
+    study.refuse_lithium(
+        "percentile", "it sizes lead-acid's rated powers and its swings between SOC ranges"
+    )
     site, wind, cover = study.site, study.wind, Percentiles(*percentiles)
     periods = periods_of(wind, site.market.period_s)
     with study.progress_bar("Solving the cycles", len(periods.starts_s)) as advance:
@@ -44,22 +47,22 @@ def size(study: Study, percentiles: Sequence[float] = Percentiles()) -> Sizing:
     surplus_mw = periods.wind_mw - cycles.levels_mw[:, None]
     bess_needs = Needs.of((surplus_mw[s] for s in cycles.spans), site.bess, soc_span(site.bess))
 
-    forecaster = forecaster_for(study.forecast, wind, site.rated_mw)
+    forecaster = forecaster_for(study.forecast, wind, site.rated_mw, site.site.timezone)
     with study.progress_bar("Measuring the forecast error", len(periods.starts_s)) as advance:
-        errors_mw = forecast_errors_mw(wind, periods, forecaster, site.market.gate_s, advance)
+        errors_mw = forecast_errors_mw(wind, periods, forecaster, site, advance)
     vrb = site.vrb or USUAL_VRB
-    low, high = vrb.soc_range
-    vrb_needs = Needs.of((errors_mw[span] for span in cycles.spans), vrb, high - low)
+    vrb_needs = Needs.of((errors_mw[span] for span in cycles.spans), vrb, soc_span(vrb))
 
     bess = _bess(site.bess, bess_needs.rating(cover))
-    sized = site.model_copy(update={"bess": bess, "vrb": _vrb(vrb, vrb_needs.rating(cover))})
+    wanted_vrb = _vrb(vrb, vrb_needs.rating(cover))
+    sized = site.model_copy(update={"bess": bess, "vrb": site.vrb and wanted_vrb})
     in_cycles = sum(span.stop - span.start for span in cycles.spans)
     share = in_cycles / int(np.isfinite(cycles.levels_mw).sum())
     cases = compare(periods, cycles, sized, cover)
     findings = Findings(*cover, len(cycles.spans), share, bess_needs, vrb_needs, cases)
     return Sizing(
         method="percentile",
-        answer=_answer(sized, cover),
+        answer=_answer(sized, wanted_vrb, cover),
         site=sized,
         decided=("bess", "vrb"),
         check=study.check(sized),
@@ -95,8 +98,8 @@ def _vrb(pattern: Vrb, rating: Rating) -> Vrb | None:
     )
 
 
-def _answer(site: Site, cover: Percentiles) -> str:
-    bess, vrb = site.bess, site.vrb
+def _answer(site: Site, vrb: Vrb | None, cover: Percentiles) -> str:
+    bess = site.bess
     answer = (
         f"A BESS of {number(bess.energy_mwh)} MWh covers {percent(cover.energy, 100)} of the "
         f"cycles, and rated powers of {number(bess.rated_charge_mw)} MW to charge and "
@@ -105,6 +108,8 @@ def _answer(site: Site, cover: Percentiles) -> str:
     )
     if vrb is None:
         return f"{answer} They showed no forecast error for a VRB to take."
+    if site.vrb is None:
+        return f"{answer} The site has no [vrb], so no battery is sized for the forecast error."
     return (
         f"{answer} The forecast error needs a VRB of {number(vrb.energy_mwh)} MWh and "
         f"{number(max(vrb.max_charge_mw, vrb.max_discharge_mw))} MW."
@@ -131,10 +136,7 @@ def _sections(site: Site, findings: Findings, cover: Percentiles) -> list[Sectio
         f"Over {count(findings.cycles, 'cycle')}, each of which needs its swing of energy over "
         f"the usable {percent(soc_span(site.bess))} of capacity."
     )
-    vrb_text = (
-        f"The same for the error of forecasts made {site.market.gate_minutes} minutes before "
-        "each period."
-    )
+    vrb_text = "The same for the error of the forecast made at each period's gate closure."
     return [
         _curves("What the BESS needs", bess_text, findings.bess_needs, cover),
         _curves("What the VRB needs", vrb_text, findings.vrb_needs, cover),

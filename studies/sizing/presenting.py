@@ -2,65 +2,99 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
 from planner.strategies import has_schedule
 from studies.report import words
 from studies.report.backtest import data_cautions, season_cautions
 from studies.report.backtest_sections import RULE_NAMES
+from studies.report.business_case import Opening, opening
 from studies.report.page import Page, Section, Table, Tile
 from studies.report.words import number, percent
 from studies.results import Results
-from studies.sizing.money import converter_mw
+from studies.sizing import what_if
+from studies.sizing.business_case import figures_of
+from studies.sizing.plants import converter_mw
 from studies.sizing.site_file import fragment
 from studies.sizing.study import Sizing, Study
 
 COARSE_STEP_S = 15 * 60
 
 
-def as_page(study: Study, sizing: Sizing, notes: Sequence[str] = ()) -> Page:
-    site, wind = sizing.site, study.wind
+class Appraisal(NamedTuple):
+    """What any method's answer is worth."""
+
+    opening: Opening
+    what_ifs: Sequence[what_if.WhatIf]
+
+
+def appraise(study: Study, sizing: Sizing) -> Appraisal:
+    case = opening(*study.beside_no_storage(sizing.site))
+    return Appraisal(case, what_if.what_ifs(study, sizing) if case.case else [])
+
+
+def as_page(study: Study, sizing: Sizing, appraisal: Appraisal, notes: Sequence[str] = ()) -> Page:
+    site, wind, first = sizing.site, study.wind, appraisal.opening
+    sections = [first.accounts]
+    if first.case:
+        value = first.case.net_present_value
+        sections.append(what_if.as_section(study, sizing, value, appraisal.what_ifs))
+    sections += [*first.inputs, *sizing.sections]
+    if sizing.check:
+        sections.append(_check(sizing, sizing.check))
+    if sizing.decided:
+        sections.append(Section("For the site file", code=fragment(sizing)))
     tiles = [
         Tile(name.upper(), number(battery.energy_mwh), f"MWh, {number(converter_mw(battery))} MW")
         for name in ("bess", "vrb")
         if name in sizing.decided and (battery := getattr(site, name))
     ]
-    check = [_check(sizing, sizing.check)] if sizing.check else []
     span = words.span(wind.start_s, wind.end_s - wind.step_s, wind.step_s, site.site.timezone)
     return Page(
         kind=f"Sizing, {sizing.method} method",
         site_name=site.name,
         scope=f"A farm of {number(site.rated_mw)} MW, on wind from {span}.",
-        answer=sizing.answer,
-        tiles=[*tiles, *sizing.tiles],
-        sections=[*sizing.sections, *check, Section("For the site file", code=fragment(sizing))],
-        cautions=_cautions(study, sizing, notes),
+        answer=_answer(sizing, first),
+        tiles=[*tiles, *sizing.tiles, *first.tiles],
+        sections=sections,
+        cautions=_cautions(study, sizing, first, notes),
         notes=notes,
     )
 
 
-def as_dict(study: Study, sizing: Sizing, notes: Sequence[str] = ()) -> dict[str, Any]:
-    site = sizing.site
+def as_dict(
+    study: Study, sizing: Sizing, appraisal: Appraisal, notes: Sequence[str] = ()
+) -> dict[str, Any]:
+    site, first = sizing.site, appraisal.opening
+    figures = figures_of(site, study.prices is not None) if first.case else []
     return {
         "method": sizing.method,
-        "answer": sizing.answer,
+        "answer": _answer(sizing, first),
         "bess": site.bess.model_dump(mode="json") if sizing.check else None,
         "vrb": site.vrb.model_dump(mode="json") if site.vrb and sizing.check else None,
         "site_fragment": fragment(sizing),
         "check": sizing.check.as_dict() if sizing.check else None,
         **asdict(sizing.findings),
-        "cautions": _cautions(study, sizing, notes),
+        "business_case": asdict(first.case) if first.case else None,
+        "what_if": [asdict(each) for each in appraisal.what_ifs],
+        "examples": {each.key: each.value for each in figures if each.is_example},
+        "cautions": _cautions(study, sizing, first, notes),
         "notes": list(notes),
     }
 
 
-def _cautions(study: Study, sizing: Sizing, notes: Sequence[str]) -> list[str]:
-    cautions = [*data_cautions(notes), *sizing.cautions, *season_cautions(study.hours)]
+def _answer(sizing: Sizing, first: Opening) -> str:
+    return f"{sizing.answer} {first.verdict}".strip()
+
+
+def _cautions(study: Study, sizing: Sizing, first: Opening, notes: Sequence[str]) -> list[str]:
+    cautions = [*data_cautions(notes), *sizing.cautions, *first.cautions]
+    cautions += season_cautions(study.hours)
     if study.wind.step_s > COARSE_STEP_S:
         steps = words.duration(study.wind.step_s)
         cautions.append(f"Steps of {steps} hide gusts, so a live plant will deviate more.")
     wired = [(site.battery_names, site.farm.curtailable) for site in (study.site, sizing.site)]
-    if study.site.points and wired[0] != wired[1]:
+    if sizing.decided and study.site.points and wired[0] != wired[1]:
         cautions.append("This plant needs other [points] to run live; windkeel check names them.")
     return cautions
 

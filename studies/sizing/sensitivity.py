@@ -43,7 +43,7 @@ def variations_of(case: Case, rated_mw: float) -> list[Variation]:
 
     price, doubts = costs.price_per_mwh, (0.0, min(2.5 * doubt, 100.0) if doubt else 5.0)
     variations = [
-        Variation("penalty", "times yours", 1.0, (0.25, 4.0), penalised),
+        Variation("penalty", "times the above", 1.0, (0.25, 4.0), penalised),
         Variation("price", f"{costs.currency}/MWh", price, (price / 2, price * 2), priced),
         Variation(
             "uncertainty", "%", doubt, doubts, lambda to: replace(case, uncertainty=to / 100)
@@ -80,7 +80,10 @@ def as_section(sensitivity: Sequence[Sensitivity]) -> Section:
         )
         for each in sensitivity
     ]
-    text = "The best size, with one input changed at a time."
+    text = "The model's best size, with one input changed at a time."
     return Section(
-        "Sensitivity", text, [Table(("Input", "Values", "Best BESS, MWh"), rows)], charts
+        "Sensitivity of the model",
+        text,
+        [Table(("Input", "Values", "Best BESS, MWh"), rows)],
+        charts,
     )

@@ -10,8 +10,7 @@ from studies.report import words
 from studies.report.page import BLUE, GREY, INK, RED, Chart, Curve, Mark, Rule, Section, Table, Tile
 from studies.report.words import number
 from studies.sizing.blocks import surplus_over_means
-from studies.sizing.money import converter_mw
-from studies.sizing.plants import resized, soc_span, tidy_up
+from studies.sizing.plants import converter_mw, resized, soc_span, tidy_up
 from studies.sizing.study import Sizing, Study
 
 COUNTS = (4, 6, 8, 10, 12)
@@ -42,6 +41,9 @@ def layout(bound_mwh: float, span: float, strings: int) -> Layout:
 
 def size(study: Study) -> Sizing:
     """For the site's own number of strings, if the theorem covers it."""
+    study.refuse_lithium(
+        "strings", "it swings each string from limit to limit, which only lead-acid gains by"
+    )
     site, wind = study.site, study.wind
     rows = max(round(3600 / wind.step_s), 2)
     surplus_mw = surplus_over_means(wind.power_mw, rows)

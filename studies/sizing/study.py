@@ -2,25 +2,41 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from config.errors import InputError
 from config.site import Site
+from planner.days import DAY_S
+from planner.life import HOURS_PER_YEAR
+from planner.prices import Prices
 from planner.series import Series
 from studies.backtest import Progress, backtest
 from studies.foresight import ForecastName
 from studies.report.page import Section, Tile
-from studies.results import HOURS_PER_YEAR, Results, summarise
+from studies.results import Results
+from studies.sizing.trial import Trial
 from studies.sizing.workers import Cores, Workers
 
 ProgressBar = Callable[[str, int], AbstractContextManager[Progress]]  # a description and a total
+
+STRETCHES, STRETCH_DAYS = 8, 3
+LEAST_SAMPLED_DAYS = 40  # a sample of a shorter record would save too little
 
 
 @contextmanager
 def no_bar(description: str, total: int) -> Iterator[Progress]:
     yield lambda count: None
+
+
+class Run(NamedTuple):
+    """A backtest that is wanted."""
+
+    site: Site
+    storage: bool = True
 
 
 @dataclass(frozen=True)
@@ -29,7 +45,9 @@ class Study:
     wind: Series
     forecast: ForecastName = "own"
     progress_bar: ProgressBar = no_bar
-    workers: Workers = field(default_factory=Cores)
+    workers: Workers = field(default_factory=partial(Cores, 1))
+    prices: Prices | None = None
+    _done: dict[str, Trial] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
     def hours(self) -> float:
@@ -39,23 +57,68 @@ class Study:
     def years(self) -> float:
         return self.hours / HOURS_PER_YEAR
 
+    @cached_property
+    def sample(self) -> "Study":
+        """A few days from each part of the record. The rest is a gap, so prices stay in step."""
+        if self.hours <= 24 * LEAST_SAMPLED_DAYS:
+            return self
+        power_mw = np.full(len(self.wind), np.nan)
+        rows = max(round(STRETCH_DAYS * DAY_S / self.wind.step_s), 1)
+        for part in np.array_split(np.flatnonzero(np.isfinite(self.wind.power_mw)), STRETCHES):
+            middle = part[(len(part) - rows) // 2 :][:rows]
+            power_mw[middle] = self.wind.power_mw[middle]
+        if not np.nansum(power_mw) > 0:
+            return self
+        return replace(self, wind=replace(self.wind, power_mw=power_mw))
+
+    def without_storage(self, site: Site) -> Run:
+        """The same run for any size of the batteries, so that it is made only once."""
+        return Run(site.model_copy(update={"bess": self.site.bess, "vrb": self.site.vrb}), False)
+
+    def trials(self, stage: str, runs: Sequence[Run]) -> list[Trial]:
+        """Those not made before share the workers."""
+        new = {repr(run): run for run in runs if repr(run) not in self._done}
+        if new:
+            rows, given = len(self.wind), (self.wind, self.forecast, self.prices)
+            jobs = [partial(_trial_of, run, *given) for run in new.values()]
+            with self.progress_bar(stage, len(jobs) * rows) as advance:
+                self._done.update(zip(new, self.workers.run(jobs, rows, advance), strict=True))
+        return [self._done[repr(run)] for run in runs]
+
+    def beside_no_storage(self, site: Site) -> list[Trial]:
+        return self.trials("Checking by backtest", [Run(site), self.without_storage(site)])
+
     def check(self, sized: Site) -> Results:
-        with self.progress_bar("Checking the answer by backtest", len(self.wind)) as advance:
-            return results_of(sized, self.wind, self.forecast, advance)
+        return self.beside_no_storage(sized)[0].results
+
+    def refuse_calm(self) -> None:
+        if np.nansum(self.wind.power_mw) <= 0:
+            raise InputError("the wind record has no energy to size for; check its column and unit")
+
+    def refuse_lithium(self, method: str, reason: str) -> None:
+        if self.site.bess.chemistry == "lithium":
+            raise InputError(
+                f"--method {method} makes no sense for lithium: {reason}. "
+                "Use --method sweep, value or economic"
+            )
 
 
-def results_of(site: Site, wind: Series, forecast: ForecastName, progress: Progress) -> Results:
-    return summarise(backtest(site, wind, forecast, progress))
+def _trial_of(
+    run: Run, wind: Series, forecast: ForecastName, prices: Prices | None, progress: Progress
+) -> Trial:
+    done = backtest(run.site, wind, forecast, progress, prices=prices, storage=run.storage)
+    return Trial.of(done)._replace(site=run.site)  # a backtest may lengthen the periods
 
 
 @dataclass(frozen=True)
 class Sizing:
     method: str
     answer: str
-    site: Site  # as sized
+    site: Site  # as sized; where nothing is to be built, the plant that comes nearest to paying
     decided: Sequence[str]  # the site file's sections that the answer replaces
     check: Results | None  # a backtest of `site`; None where no storage is to be built
     findings: Any  # the method's own figures, as a dataclass
     tiles: Sequence[Tile]
     sections: Sequence[Section]
     cautions: Sequence[str] = ()
+    sized_for: Literal["deviation", "value"] | None = None  # None: by a model, not by backtests

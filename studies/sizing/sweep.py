@@ -1,31 +1,28 @@
-"""Sizing by backtests of the real controller over a grid of BESS and VRB sizes."""
+"""Sizing for the least total cost that holds the schedule, by backtests of the real controller."""
 
-import math
-import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from itertools import pairwise, product
+from dataclasses import dataclass
 
 import numpy as np
 
+from config.costs import DEFAULT_CURRENCY
 from config.errors import InputError
-from config.site import Site
+from planner.settlement import has_own_price
 from planner.strategies import has_schedule
 from studies.report import words
-from studies.report.page import COLOURS, INK, RED, Chart, Curve, Mark, Rule, Section, Table, Tile
+from studies.report.business_case import short_basis
+from studies.report.page import RED, Chart, Rule, Section, Table, Tile
 from studies.report.words import number, percent
-from studies.results import Results
+from studies.sizing import found as shown
 from studies.sizing import money
-from studies.sizing.plants import tidy, tidy_up, with_sizes
-from studies.sizing.study import Sizing, Study, results_of
+from studies.sizing.plants import Sizes, with_sizes
+from studies.sizing.search import Found, Goal, Tried, search
+from studies.sizing.space import Space
+from studies.sizing.study import Sizing, Study
+from studies.sizing.trial import Trial
 
-# The default grid, in hours of rated output.
-BESS_HOURS = (0.125, 0.3, 0.7, 1.6)
-VRB_HOURS = (0.0, 0.03)
 TARGET_PERCENT = 5.0
-# A record this long is first sampled, to tell the user how long the sweep will take.
-LONG_ROWS, SAMPLE_ROWS = 8000, 500
+CHARTED = 3.0  # plants that cost over this many times the answer would squash the chart
 
 
 @dataclass(frozen=True)
@@ -33,7 +30,9 @@ class Plant:
     """Costs and energies are for a year."""
 
     bess_mwh: float
+    bess_mw: float
     vrb_mwh: float
+    vrb_mw: float
     deviation_mwh: float
     deviation_percent: float  # of the wind energy
     life_years: float | None
@@ -41,7 +40,10 @@ class Plant:
     wear_cost: float
     vrb_cost: float
     curtailment_cost: float
-    yearly_cost: float
+    yearly_cost: float  # those four
+    loss_cost: float
+    vrb_wear_cost: float
+    total_cost: float  # all six
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,9 @@ class Findings:
     target_percent: float
     meets_target: bool
     chosen: Plant
-    plants: Sequence[Plant]
+    plants: Sequence[Plant]  # those that ran on the whole record
+    screened: int  # how many ran on a sample of it
+    edges: Sequence[str]
 
 
 def size(
@@ -60,177 +64,128 @@ def size(
     target_percent: float = TARGET_PERCENT,
 ) -> Sizing:
     """The cheapest plant whose deviation is at most this share of the wind energy."""
-    site = study.site
-    vrb_mwh = vrb_mwh or [tidy(hours * site.rated_mw, 2) for hours in VRB_HOURS]
-    grid_mwh = bess_mwh or [tidy(hours * site.rated_mw, 2) for hours in BESS_HOURS]
-    _check_inputs(study)
-    cautions = money.check_prices(site.costs, _prices_needed(site, any(vrb_mwh)))
-
-    sizes = list(product(sorted(set(grid_mwh)), sorted(set(vrb_mwh))))
-    tried = _backtests(study, sizes, "Sweep")
-    # Sizes that the user lists are the ones on offer, so nothing between them is tried.
-    if not bess_mwh and (sizes := _between(list(tried), target_percent)):
-        tried |= _backtests(study, sizes, "Closing in on the target")
-
-    plants = sorted(tried, key=lambda plant: (plant.vrb_mwh, plant.bess_mwh))
-    chosen = choose(plants, target_percent)
-    meets_target = chosen.deviation_percent <= target_percent
-    findings = Findings(site.costs.currency, target_percent, meets_target, chosen, plants)
+    space = Space.of(study.site, bess_mwh, vrb_mwh)
+    _check_inputs(study, space)
+    found = search(study, space, Goal(lambda *tried: priced(*tried).total_cost, target_percent))
+    best, currency = found.plants[0], study.site.costs.currency
+    chosen = priced(study, best.trial)
+    findings = Findings(
+        currency=currency,
+        target_percent=target_percent,
+        meets_target=chosen.deviation_percent <= target_percent,
+        chosen=chosen,
+        plants=[priced(study, each.trial) for each in shown.by_size(found.plants)],
+        screened=len(found.screened),
+        edges=found.edges,
+    )
+    cautions = shown.edge_cautions(found)
+    if not findings.meets_target:
+        cautions.insert(0, "The target is missed. Try a looser --target-percent, or larger sizes.")
+    if _energy_price(study) is None:
+        cautions.append("Losses are not in the cost: give costs.price_per_mwh, or --prices.")
     return Sizing(
         method="sweep",
-        answer=_answer(site, findings),
-        site=with_sizes(site, chosen.bess_mwh, chosen.vrb_mwh),
+        answer=_answer(best, findings),
+        site=best.trial.site,
         decided=("bess", "vrb"),
-        check=tried[chosen],
+        check=best.trial.results,
         findings=findings,
-        tiles=[
-            Tile("Yearly cost", number(chosen.yearly_cost), site.costs.currency),
-            Tile("Deviation", number(chosen.deviation_percent), "% of wind"),
-        ],
-        sections=[_trade_off(findings), _cost_parts(findings)],
-        cautions=[*_edge_cautions(findings), *cautions],
+        tiles=[Tile("Deviation", number(chosen.deviation_percent), "% of wind")],
+        sections=[_trade_off(found, space, findings), _cost_parts(findings)],
+        cautions=cautions,
+        sized_for="deviation",
     )
 
 
-def choose(plants: Sequence[Plant], target_percent: float) -> Plant:
-    """The cheapest that meets the target, or else the nearest to it."""
-    return min(plants, key=lambda p: (max(p.deviation_percent, target_percent), p.yearly_cost))
-
-
-def _check_inputs(study: Study) -> None:
-    if not has_schedule(study.site):
-        raise InputError(
-            f"planner.strategy is {study.site.planner.strategy}, which has no schedule to deviate "
-            "from; sweep with --set planner.strategy=cycle, or choose another --method"
-        )
-    if np.nansum(study.wind.power_mw) <= 0:
-        raise InputError("the wind record has no energy to size for; check its column and unit")
-
-
-def _prices_needed(site: Site, has_vrb: bool) -> list[str]:
-    return [
-        *money.BESS_PRICES,
-        *(("vrb_per_mw", "vrb_per_mwh") if has_vrb else ()),
-        *(("price_per_mwh",) if site.farm.curtailable else ()),
-    ]
-
-
-def _backtests(
-    study: Study, sizes: Sequence[tuple[float, float]], stage: str
-) -> dict[Plant, Results]:
-    sites = [with_sizes(study.site, *pair) for pair in sizes]
-    jobs = [partial(results_of, site, study.wind, study.forecast) for site in sites]
-    at_once, rows = min(study.workers.count, len(jobs)), len(study.wind)
-    description = f"{stage}, {words.count(len(jobs), 'backtest')}, {at_once} at a time"
-    if rows > LONG_ROWS:
-        minutes = math.ceil(_seconds_each(study) * math.ceil(len(jobs) / at_once) / 60)
-        description += f", about {words.count(minutes, 'minute')}"
-    with study.progress_bar(description, len(jobs) * rows) as advance:
-        results = study.workers.run(jobs, rows, advance)
-    return {
-        _priced(site, each, study.years): each for site, each in zip(sites, results, strict=True)
-    }
-
-
-def _seconds_each(study: Study) -> float:
-    power_mw = study.wind.power_mw[np.isfinite(study.wind.power_mw)]
-    sample = replace(study.wind, power_mw=power_mw[:SAMPLE_ROWS], forecast_mw=None, load_mw=None)
-    started_s = time.monotonic()
-    results_of(study.site, sample, study.forecast, lambda rows: None)
-    return (time.monotonic() - started_s) * len(power_mw) / len(sample)
-
-
-def _priced(site: Site, results: Results, years: float) -> Plant:
-    costs = site.costs
+def priced(study: Study, trial: Trial) -> Plant:
+    site, results, costs = trial.site, trial.results, trial.site.costs
+    yearly_price = (_energy_price(study) or 0.0) / trial.years
     parts = (
         money.bess_cost(costs, site.bess).total,
         money.wear_cost(costs, site.bess, results.life_years),
-        money.vrb_cost(costs, site.vrb) if site.vrb else 0.0,
-        costs.price_per_mwh * results.curtailed_mwh / years,
+        money.vrb_cost(costs, site.vrb),
+        yearly_price * results.curtailed_mwh,
     )
+    lost_mwh = max(results.wind_mwh - results.curtailed_mwh - results.exported_mwh, 0.0)
     return Plant(
-        site.bess.energy_mwh,
-        site.vrb.energy_mwh if site.vrb else 0.0,
-        results.deviation_mwh / years,
-        100 * results.deviation_mwh / results.wind_mwh,
+        *Sizes.of(site),
+        results.deviation_mwh / trial.years,
+        trial.deviation_percent,
         results.life_years,
         *parts,
         yearly_cost=sum(parts),
+        loss_cost=yearly_price * lost_mwh,
+        vrb_wear_cost=trial.yearly_vrb_wear,
+        total_cost=sum(parts) + yearly_price * lost_mwh + trial.yearly_vrb_wear,
     )
 
 
-def _between(plants: Sequence[Plant], target_percent: float) -> list[tuple[float, float]]:
-    """For each VRB, the BESS at which deviation should cross the target.
-
-    Deviation falls ever more slowly with the logarithm of size, so a straight line between two
-    sizes errs towards a plant that meets the target.
-    """
-    sizes = []
-    for small, large in pairwise(sorted(plants, key=lambda plant: (plant.vrb_mwh, plant.bess_mwh))):
-        over, under = (plant.deviation_percent - target_percent for plant in (small, large))
-        if small.vrb_mwh == large.vrb_mwh and over > 0 >= under:
-            ratio = large.bess_mwh / small.bess_mwh
-            bess_mwh = tidy_up(small.bess_mwh * ratio ** (over / (over - under)))
-            if bess_mwh < large.bess_mwh:
-                sizes.append((bess_mwh, small.vrb_mwh))
-    return sizes
+def _energy_price(study: Study) -> float | None:
+    """Of a price file, what the wind earns on average. None if there is none in this currency."""
+    site, wind = study.site, study.wind
+    if study.prices is not None:
+        price = study.prices.resampled(wind.start_s, wind.step_s, len(wind)).price
+        return max(float(np.nansum(price * wind.power_mw) / np.nansum(wind.power_mw)), 0.0)
+    is_usable = has_own_price(site) or site.costs.currency == DEFAULT_CURRENCY
+    return site.costs.price_per_mwh if is_usable else None
 
 
-def _answer(site: Site, findings: Findings) -> str:
+def _check_inputs(study: Study, space: Space) -> None:
+    site = study.site
+    if not has_schedule(site):
+        raise InputError(
+            f"planner.strategy is {site.planner.strategy}, which has no schedule to deviate "
+            "from; sweep with --set planner.strategy=cycle, or choose another --method"
+        )
+    study.refuse_calm()
+    largest = with_sizes(site, space.sizes_at(np.ones(4)))
+    needs_price = site.farm.curtailable and study.prices is None
+    money.check_prices(site, [*money.storage_prices(largest), *["price_per_mwh"] * needs_price])
+
+
+def _answer(best: Tried, findings: Findings) -> str:
     plant, target = findings.chosen, percent(findings.target_percent, 100)
-    vrb = f"a VRB of {number(plant.vrb_mwh)} MWh" if plant.vrb_mwh else "no VRB"
     opening = (
         f"The cheapest plant tried that keeps deviation within {target} of the wind energy"
         if findings.meets_target
-        else f"No plant tried keeps deviation within {target} of the wind energy. The nearest"
+        else f"No plant tried keeps deviation within {target} of the wind energy. The nearest, "
+        f"at {percent(plant.deviation_percent, 100)},"
     )
+    cost = words.money(plant.total_cost, findings.currency)
     return (
-        f"{opening} has a BESS of {number(plant.bess_mwh)} MWh and {vrb}. It deviates by "
-        f"{percent(plant.deviation_percent, 100)} and costs "
-        f"{money.amount(site.costs, plant.yearly_cost)} a year, wear included."
+        f"{opening} is {shown.batteries(best.sizes)}, which costs {cost} a year in all"
+        f"{short_basis(best.trial)}."
     )
 
 
-def _edge_cautions(findings: Findings) -> list[str]:
-    sizes_mwh = {plant.bess_mwh for plant in findings.plants}
-    if not findings.meets_target:
-        return ["The target is missed. Try a larger --bess-mwh or a looser --target-percent."]
-    if findings.chosen.bess_mwh == min(sizes_mwh):
-        return ["This is the smallest BESS tried. A smaller --bess-mwh may do too."]
-    return []
+def _trade_off(found: Found, space: Space, findings: Findings) -> Section:
+    yearly, deviation = f"{findings.currency} a year", "Deviation, % of wind energy"
 
+    def cost(plant: Tried) -> float:
+        return plant.yearly_cost
 
-def _trade_off(findings: Findings) -> Section:
-    plants, chosen, currency = findings.plants, findings.chosen, findings.currency
-    by_cost: list[Mark] = []
-    by_size: list[Mark] = []
-    for n, vrb_mwh in enumerate(dict.fromkeys(plant.vrb_mwh for plant in plants)):
-        line = [plant for plant in plants if plant.vrb_mwh == vrb_mwh]
-        label = f"{number(vrb_mwh)} MWh VRB" if vrb_mwh else "No VRB"
-        misses, colour = [plant.deviation_percent for plant in line], COLOURS[n % len(COLOURS)]
-        by_cost.append(Curve(label, misses, [p.yearly_cost for p in line], colour, "joined"))
-        by_size.append(Curve(label, [p.bess_mwh for p in line], misses, colour, "joined"))
-    by_cost += [
-        Rule("Target", findings.target_percent, RED, "upright"),
-        Curve("Answer", [chosen.deviation_percent], [chosen.yearly_cost], INK, "ring"),
-    ]
-    by_size += [
-        Rule("Target", findings.target_percent, RED),
-        Curve("Answer", [chosen.bess_mwh], [chosen.deviation_percent], INK, "ring"),
-    ]
-    rows = [
-        [*map(number, (p.bess_mwh, p.vrb_mwh, p.deviation_percent, p.life_years, p.yearly_cost))]
-        for p in plants
-    ]
-    header = ("BESS, MWh", "VRB, MWh", "Deviation, %", "BESS life, years", f"{currency} a year")
-    deviation = "Deviation, % of wind energy"
+    def miss(plant: Tried) -> float:
+        return plant.trial.deviation_percent
+
+    def is_near(plant: Tried) -> bool:
+        return plant.yearly_cost <= CHARTED * findings.chosen.total_cost
+
+    by_cost = shown.dots(found, miss, cost, is_near)
+    by_size = shown.dots(found, lambda plant: plant.sizes.energy_mwh, miss, is_near)
+    by_cost.append(Rule("Target", findings.target_percent, RED, "upright"))
+    by_size.append(Rule("Target", findings.target_percent, RED))
+    columns = {
+        "Deviation, %": miss,
+        "BESS life, years": lambda plant: plant.trial.results.life_years,
+        yearly: cost,
+    }
     return Section(
         "Cost against deviation",
-        "Each row is a backtest of the real controller. A battery's powers grow with its energy.",
-        [Table(header, rows, plants.index(chosen))],
+        shown.how_found(found),
+        [shown.table(found, space, columns)],
         [
-            Chart("What accuracy costs", deviation, f"{currency} a year", by_cost),
-            Chart("What size buys", "BESS, MWh", deviation, by_size),
+            Chart("What accuracy costs", deviation, yearly, by_cost),
+            Chart("What size buys", "Storage, MWh", deviation, by_size),
         ],
     )
 
@@ -238,11 +193,13 @@ def _trade_off(findings: Findings) -> Section:
 def _cost_parts(findings: Findings) -> Section:
     plant = findings.chosen
     parts = (
-        ("BESS: capital and upkeep", plant.bess_cost),
-        ("BESS: cells replaced early by wear", plant.wear_cost),
-        ("VRB: capital and upkeep", plant.vrb_cost),
+        ("BESS: capital, operation and maintenance", plant.bess_cost),
+        ("BESS: replacements", plant.wear_cost),
+        ("VRB: capital, operation and maintenance", plant.vrb_cost),
+        ("VRB: wear", plant.vrb_wear_cost),
+        ("Conversion losses", plant.loss_cost),
         ("Curtailed energy", plant.curtailment_cost),
-        ("Total", plant.yearly_cost),
+        ("Total", plant.total_cost),
     )
     rows = [(name, number(cost)) for name, cost in parts if cost]
     table = Table(("", f"{findings.currency} a year"), rows, len(rows) - 1)

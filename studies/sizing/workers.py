@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ProcessPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from multiprocessing.connection import Connection
 from typing import Any, Protocol, TypeVar
 
@@ -25,39 +25,51 @@ _rows_done: Any = None  # in a worker process, the count that all workers share
 
 
 class Workers(Protocol):
-    @property
-    def count(self) -> int: ...
-
     def run(
         self, jobs: Sequence[Job[Result]], rows_each: int, advance: Progress
     ) -> list[Result]: ...
 
 
 class Cores:
+    """Its processes start when first needed, and serve every run until `close`."""
+
     def __init__(self, count: int | None = None) -> None:
         allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
         self.count = count or allowed or os.cpu_count() or 1
+        self._open = ExitStack()
+        self._pool: tuple[ProcessPoolExecutor, Any] | None = None
 
     def run(self, jobs: Sequence[Job[Result]], rows_each: int, advance: Progress) -> list[Result]:
-        count = min(self.count, len(jobs))
-        if count <= 1:
+        if min(self.count, len(jobs)) <= 1:
             return [job(advance) for job in jobs]
-        context = multiprocessing.get_context("spawn")  # a fork would copy the bar's thread's locks
-        rows_done, shown = context.Value("q"), 0
-        lifeline, held_end = context.Pipe(duplex=False)
-        pool = ProcessPoolExecutor(count, context, _start_worker, (rows_done, lifeline))
-        with pool, held_end:
+        pool, rows_done = self._pool = self._pool or self._start()
+        shown = rows_done.value
+        with ExitStack() as on_failure:
+            on_failure.callback(self.close)  # which ends the other jobs too
             futures = [pool.submit(_run_counted, job) for job in jobs]
             while True:
                 done, pending = wait(futures, POLL_S, FIRST_EXCEPTION)
                 for future in done:
-                    future.result()  # a failure ends the other jobs too
+                    future.result()
                 rows = rows_done.value
                 advance(rows - shown)
                 shown = rows
                 if not pending:
-                    pool.shutdown()
+                    on_failure.pop_all()
                     return [future.result() for future in futures]
+
+    def close(self) -> None:
+        self._pool = None
+        self._open.close()
+
+    def _start(self) -> tuple[ProcessPoolExecutor, Any]:
+        context = multiprocessing.get_context("spawn")  # a fork would copy the bar's thread's locks
+        rows_done = context.Value("q")
+        lifeline, held_end = context.Pipe(duplex=False)
+        pool = ProcessPoolExecutor(self.count, context, _start_worker, (rows_done, lifeline))
+        self._open.enter_context(pool)
+        self._open.enter_context(held_end)
+        return pool, rows_done
 
 
 def _start_worker(rows_done: Any, lifeline: Connection) -> None:
@@ -84,7 +96,6 @@ def _run_counted(job: Job[Result]) -> Result:
 class Cluster:
     def __init__(self, client: Any) -> None:
         self._client = client
-        self.count: int = sum(client.nthreads().values())
 
     def run(self, jobs: Sequence[Job[Result]], rows_each: int, advance: Progress) -> list[Result]:
         futures = [self._client.submit(_run_unwatched, job, pure=False) for job in jobs]
@@ -102,10 +113,11 @@ def _run_unwatched(job: Job[Result]) -> Result:
 
 
 @contextmanager
-def open_workers(scheduler: str | None) -> Iterator[Workers]:
+def open_workers(scheduler: str | None, cores: int | None = None) -> Iterator[Workers]:
     """The Dask cluster at this address, or else this machine's cores."""
     if scheduler is None:
-        yield Cores()
+        with closing(Cores(cores)) as workers:
+            yield workers
         return
     try:
         import distributed

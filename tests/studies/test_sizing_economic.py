@@ -6,6 +6,7 @@ import pytest
 from config.costs import Costs
 from config.errors import InputError
 from planner.series import Series
+from studies.report.words import number
 from studies.sizing import economic, money
 from studies.sizing.dispatch import solve
 from studies.sizing.plants import resized
@@ -129,6 +130,25 @@ def test_a_mode_never_takes_a_rule_out_of_the_site():
     assert sizing.site.grid_code == site.grid_code
     assert "no storage pays" in sizing.answer
     assert sizing.check is None
+
+
+def test_the_sentence_with_the_saving_names_what_the_user_never_gave():
+    def claim(**sections):
+        site = make_site(planner={"strategy": "hourly"}, **sections)
+        sizing = economic.size(Study(site, gusty_wind(30, 1800.0), "persistence"), "reserve")
+        (sentence,) = (each for each in sizing.answer.split(". ") if "saves" in each)
+        assert (
+            f"life of 10 years where its backtest finds {number(sizing.check.life_years)}"
+            in sentence
+        )
+        assert "scaled up to a year" in sentence
+        return sentence
+
+    assert "assumed reserve of 10" in (silent := claim())
+    assert "example reserve penalty of 909 USD/MWh" in silent
+    own = claim(grid_code=RULES, costs={"reserve_penalty_per_mwh": 500})
+    assert "penalty" not in own
+    assert "assumed reserve" not in own
 
 
 def test_each_weibull_season_has_its_own_distribution():

@@ -44,7 +44,9 @@ def test_every_cycle_keeps_the_published_rules_and_none_spans_a_gap(seed):
 
 def test_forecast_error_is_that_of_the_forecast_at_gate_closure():
     wind = Series(START_S, 300.0, np.arange(36.0))  # 1 MW more every row
-    errors_mw = forecast_errors_mw(wind, periods_of(wind, 1800.0), Persistence(), 3600.0, ignore)
+    errors_mw = forecast_errors_mw(
+        wind, periods_of(wind, 1800.0), Persistence(), make_site(), ignore
+    )
     assert np.isnan(errors_mw[:3]).all()  # closed before the first row had ended
     assert errors_mw[3:] == pytest.approx(np.tile(np.arange(13, 19), (3, 1)))
 

@@ -11,6 +11,7 @@ from config.errors import InputError
 from studies.backtest import backtest
 from studies.results import summarise
 from studies.sizing import money, sweep, workers
+from studies.sizing.plants import resized
 from studies.sizing.study import Study
 from studies.sizing.workers import Cores, open_workers
 from tests.support import jobs
@@ -26,14 +27,13 @@ def study(hours=24, rated_mw=36.0, **sections):
 
 
 def test_the_answer_is_the_cheapest_plant_that_meets_the_target():
-    given = study()
+    given = study(12)
     sizing = sweep.size(given, target_percent=8)
     plants, chosen = sizing.findings.plants, sizing.findings.chosen
     assert chosen.deviation_percent <= 8
-    cheaper = [plant for plant in plants if plant.yearly_cost < chosen.yearly_cost]
+    cheaper = [plant for plant in plants if plant.total_cost < chosen.total_cost]
     assert cheaper
     assert all(plant.deviation_percent > 8 for plant in cheaper)
-    assert len(plants) == 4 * 2 + 2  # the grid, and one more for each VRB near the target
     assert sizing.check == summarise(backtest(sizing.site, given.wind, "persistence"))
 
 
@@ -42,13 +42,45 @@ def test_a_missed_target_is_said_and_the_nearest_plant_given():
     assert not sizing.findings.meets_target
     assert sizing.answer.startswith("No plant tried")
     assert (sizing.site.bess.energy_mwh, sizing.site.vrb) == (2, None)
+    assert sizing.findings.edges == ["the largest BESS listed"]
 
 
-def test_the_default_grid_grows_with_the_rating():
-    small, large = (sweep.size(study(3, mw), target_percent=100).findings for mw in (36.0, 360.0))
-    assert [(p.bess_mwh, p.vrb_mwh) for p in large.plants] == [
-        pytest.approx((10 * p.bess_mwh, 10 * p.vrb_mwh)) for p in small.plants
+def test_listed_sizes_are_all_tried_at_the_patterns_ratio_even_without_a_vrb():
+    plants = sweep.size(study(3, vrb=None), [10.3, 20.6], [0.0, 3.0]).findings.plants
+    assert [(p.bess_mwh, p.bess_mw, p.vrb_mwh, p.vrb_mw) for p in plants] == [
+        (10.3, 6, 0, 0),
+        (20.6, 12, 0, 0),
+        (10.3, 6, 3, 6),
+        (20.6, 12, 3, 6),
     ]
+
+
+def test_losses_and_the_vrbs_wear_count_in_the_total_but_not_in_the_yearly_cost():
+    given = study(planner={"strategy": "hourly", "vrb_wear_cost_per_mwh": 7})
+    sizing = sweep.size(given, [5.0], [2.0])
+    plant, check, days = sizing.findings.chosen, sizing.check, 365.25
+    assert plant.loss_cost == pytest.approx(136 * days * (check.wind_mwh - check.exported_mwh))
+    assert plant.vrb_wear_cost == pytest.approx(7 * days * check.vrb_throughput_mwh)
+    assert plant.yearly_cost == pytest.approx(plant.bess_cost + plant.wear_cost + plant.vrb_cost)
+    assert plant.total_cost == plant.yearly_cost + plant.loss_cost + plant.vrb_wear_cost
+
+
+def test_in_another_currency_losses_are_left_out_until_they_have_a_price():
+    prices = dict.fromkeys((*money.BESS_PRICES, "upkeep_per_mw_year"), 1000)
+    sizing = sweep.size(study(3, costs={"currency": "EUR", **prices}), [5.0], [0.0])
+    assert sizing.findings.chosen.loss_cost == 0
+    assert any("give costs.price_per_mwh" in caution for caution in sizing.cautions)
+
+
+def test_a_larger_converter_does_not_raise_the_cells_rated_power():
+    bess = make_site().bess
+    strong, weak = resized(bess, 10.3, 12.0), resized(bess, 10.3, 1.2)
+    assert (strong.max_charge_mw, strong.max_discharge_mw, strong.rated_discharge_mw) == (
+        10,
+        12,
+        2.4,
+    )
+    assert (weak.rated_charge_mw, weak.rated_discharge_mw) == (1.0, 1.2)
 
 
 def test_cells_that_last_a_quarter_of_the_time_are_bought_three_times_more():
@@ -75,7 +107,9 @@ def test_one_core_all_cores_and_a_dask_cluster_give_identical_results():
     ):
         on_cluster = findings(on_dask)
         assert cluster.scheduler.n_tasks == 4
-    assert on_cluster == findings(Cores(2)) == findings(Cores(1))
+    with open_workers(None, cores=2) as on_cores:
+        assert on_cluster == findings(on_cores) == findings(Cores(1))
+    assert not multiprocessing.active_children()
 
 
 def test_an_absent_scheduler_is_named(monkeypatch):

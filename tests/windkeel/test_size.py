@@ -9,11 +9,12 @@ from typer.testing import CliRunner
 from config.errors import InputError
 from config.loader import load_site
 from studies.sizing import weibull
-from tests.support.plants import gusty_wind, site_table, write_site, write_wind
+from tests.support.plants import LITHIUM, gusty_wind, site_table, write_site, write_wind
 from tests.support.tools import windkeel
 from windkeel.cli import app
 
 QUICK = {"sweep": ["--bess-mwh", "7", "--vrb-mwh", "0"]}
+QUICK["value"] = [*QUICK["sweep"], "--set", "market.penalties=[{beyond_fraction=0,per_mwh=900}]"]
 SECTIONS = {
     "planner": {"strategy": "hourly"},
     "grid_code": {"ramps": [{"window_minutes": 10, "up_mw": 20.0}]},
@@ -32,7 +33,7 @@ def run(*arguments):
     return result.stdout
 
 
-@pytest.mark.parametrize("method", ["sweep", "percentile", "strings", "economic"])
+@pytest.mark.parametrize("method", ["sweep", "value", "percentile", "strings", "economic"])
 def test_the_fragment_and_the_sized_file_are_the_plant_that_was_checked(method, files, tmp_path):
     sized, pasted, report = (tmp_path / name for name in ("sized.toml", "pasted.toml", "r.html"))
     options = [*QUICK.get(method, ()), "--json", "--output", sized, "--report", report]
@@ -42,11 +43,17 @@ def test_the_fragment_and_the_sized_file_are_the_plant_that_was_checked(method, 
     if "no [vrb]: delete" in answer["site_fragment"]:
         del table["vrb"]
     pasted.write_text(tomli_w.dumps(table))
-    assert load_site(pasted) == load_site(sized)
+    assert load_site(pasted, QUICK.get(method, [])[5:]) == load_site(sized)
     assert load_site(sized).bess.energy_mwh == answer["bess"]["energy_mwh"]
     assert json.loads(run("backtest", files[0], "--site", sized, "--json")) == answer["check"]
     html = report.read_text(encoding="utf-8")
     assert html.index(f"{answer['bess']['energy_mwh']:g} ") < html.index("<svg")
+    assert re.findall("<h2>(.*)</h2>", html)[:3] == [
+        "Business case",
+        "If the price, the penalty or the gate changes",
+        "Your figures and our examples",
+    ]
+    assert {each["input"] for each in answer["what_if"]} == {"battery_price", "penalty", "gate"}
 
 
 def test_the_sized_file_keeps_comments_and_takes_the_overrides(files, tmp_path):
@@ -65,6 +72,39 @@ def test_the_default_is_a_sweep_that_prints_the_answer_first_and_the_fragment_la
     assert tomllib.loads(done.stdout[done.stdout.index("# Put") :])["bess"]["energy_mwh"] > 0
 
 
+def test_where_no_plant_pays_nothing_is_built_and_no_site_file_written(files, tmp_path):
+    sized = tmp_path / "sized.toml"
+    options = ["--method", "value", *QUICK["sweep"], "--json", "--output", sized]
+    answer = json.loads(run("size", *files, *options))
+    assert answer["answer"].startswith("Build nothing")
+    assert answer["bess"] is answer["check"] is None
+    assert answer["chosen"]["net_present_value"] == 0 > answer["business_case"]["net_present_value"]
+    assert not sized.exists()
+
+
+@pytest.mark.parametrize("method", ["sweep", "value", "economic"])
+def test_lithium_is_sized_only_on_its_own_life_and_price(method, files, tmp_path):
+    site = write_site(tmp_path, bess=LITHIUM, vrb=None, planner={"strategy": "feedback"})
+    command = ["size", files[0], "--site", site, "--method", method, *QUICK.get(method, ())]
+    own = {
+        "bess.cycle_life": "[{depth=0.8,cycles=6000}]",
+        "bess.calendar_life_years": 15,
+        "costs.battery_per_mwh": 110_000,
+    }
+    with pytest.raises(InputError, match=f"give {', '.join(own)}$"):
+        run(*command)
+    answer = json.loads(run(*command, "--json", *(f"--set={k}={v}" for k, v in own.items())))
+    assert tomllib.loads(answer["site_fragment"])["bess"]["chemistry"] == "lithium"
+    assert answer["examples"].keys().isdisjoint({*own, "bess.rated_cycles"})
+
+
+@pytest.mark.parametrize("method", ["percentile", "strings"])
+def test_lead_acids_methods_say_that_they_make_no_sense_for_lithium(method, files, tmp_path):
+    site = write_site(tmp_path, bess=LITHIUM)
+    with pytest.raises(InputError, match=f"{method} makes no sense for lithium"):
+        run("size", files[0], "--site", site, "--method", method)
+
+
 def test_weibull_wind_stands_in_for_a_file(files, monkeypatch):
     monkeypatch.setattr(weibull, "HOURS", 400)
     wind = ["--weibull", "2,8", "--weibull", "3,6", "--power-curve", "4,11,20"]
@@ -80,6 +120,7 @@ def test_weibull_wind_stands_in_for_a_file(files, monkeypatch):
         ("--mode limit", "--mode belongs to --method economic, not sweep"),
         ("--method strings --target-percent 0", "--target-percent belongs to --method sweep"),
         ("--method economic --scheduler x", "--scheduler belongs to --method sweep"),
+        ("--set planner.strategy=follow", "size with --set planner.strategy=cycle"),
         ("--bess-mwh 5,0", "--bess-mwh 5,0: give sizes above 0"),
         ("--vrb-mwh 1;2", "--vrb-mwh 1;2: give sizes"),
         ("--target-percent nan", "give a number from 0 to 100"),
@@ -88,7 +129,7 @@ def test_weibull_wind_stands_in_for_a_file(files, monkeypatch):
         ("--report nowhere/r.html", "there is no folder"),
     ],
 )
-def test_a_wrong_option_is_refused_with_its_mend(options, message, files):
+def test_a_wrong_option_is_refused_with_its_fix(options, message, files):
     with pytest.raises(InputError, match=re.escape(message)):
         run("size", *files, *options.split())
 

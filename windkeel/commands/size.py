@@ -17,6 +17,8 @@ from windkeel.wind_file import load_wind, takes_file_options
 if TYPE_CHECKING:
     from studies.importing import WindRecord
 
+FEW_ROWS = 500  # their backtests take less time than starting a worker
+
 
 @takes_file_options
 def size(
@@ -40,7 +42,7 @@ def size(
     """Size storage for a site, on its measured wind."""
     from config.loader import load_site
     from studies.report import check_installed, to_html
-    from studies.sizing.presenting import as_dict, as_page
+    from studies.sizing.presenting import appraise, as_dict, as_page
     from studies.sizing.site_file import whole_file
     from studies.sizing.study import Study
     from studies.sizing.workers import open_workers
@@ -49,19 +51,26 @@ def size(
 
     arguments = file_options.arguments_for(method)
     site = load_site(site_path, overrides or ())
+    if site.planner.strategy == "follow":
+        raise InputError(
+            "planner.strategy is follow, whose schedule was made for one plant; "
+            "size with --set planner.strategy=cycle"
+        )
     check_output("--output", output, file, site_path)
     check_output("--report", report, file, site_path, output)
     if report:
         check_installed()
     wind = _wind(file, file_options, site.rated_mw)
 
-    with open_workers(file_options.scheduler) as workers:
+    cores = 1 if len(wind) < FEW_ROWS else None
+    with open_workers(file_options.scheduler, cores) as workers:
         study = Study(site, wind, forecast, progress_bar, workers)
         # By name, so that only `economic` pays for loading cvxpy.
         sizing = importlib.import_module(f"studies.sizing.{method}").size(study, **arguments)
-    page = as_page(study, sizing, wind.notes)
+        appraisal = appraise(study, sizing)
+    page = as_page(study, sizing, appraisal, wind.notes)
     if as_json:
-        print(json.dumps(as_dict(study, sizing, wind.notes), indent=2))
+        print(json.dumps(as_dict(study, sizing, appraisal, wind.notes), indent=2))
     else:
         print_page(page)
     if report:

@@ -1,0 +1,203 @@
+"""The business case, with which a report opens."""
+
+from typing import NamedTuple
+
+from planner.strategies import has_schedule
+from studies.report import words
+from studies.report.page import Section, Table, Tile
+from studies.report.words import number, percent
+from studies.sizing.business_case import (
+    BusinessCase,
+    CannotPriceError,
+    Figure,
+    Year,
+    business_case,
+    figures_of,
+    is_priced,
+    year_of,
+)
+from studies.sizing.trial import Trial
+
+FULL_YEAR_HOURS = 360 * 24
+
+
+class Opening(NamedTuple):
+    case: BusinessCase | None  # None where the site file lacks what it needs
+    verdict: str
+    tiles: list[Tile]
+    accounts: Section
+    inputs: list[Section]
+    cautions: list[str]
+
+
+def opening(plant: Trial, bare: Trial) -> Opening:
+    """`bare` is the same farm with no storage."""
+    try:
+        case = business_case(plant, bare)
+    except CannotPriceError as missing:
+        return _unpriced(plant, bare, str(missing))
+    figures = figures_of(plant.site, plant.has_price_file)
+    return Opening(
+        case,
+        _verdict(plant, case),
+        _tiles(plant, case),
+        _accounts(plant, bare, case),
+        [_inputs(figures)],
+        _cautions(plant, figures),
+    )
+
+
+def short_basis(plant: Trial) -> str:
+    """To end a claim, beside a verdict that names the examples."""
+    return " on example figures" if _example_topics(plant) else ""
+
+
+def _example_topics(plant: Trial) -> list[str]:
+    figures = figures_of(plant.site, plant.has_price_file)
+    return list(dict.fromkeys(each.topic for each in figures if each.is_example and each.topic))
+
+
+def scaled_record(hours: float) -> str:
+    return f"{words.duration(hours * 3600)} scaled up to a year" if hours < FULL_YEAR_HOURS else ""
+
+
+def _verdict(plant: Trial, case: BusinessCase) -> str:
+    topics = _example_topics(plant)
+    examples = f"example figures for {words.listed(topics)}" if topics else "your figures"
+    basis = ", and on ".join(filter(None, (examples, scaled_record(plant.results.hours))))
+    verdict = (
+        f"On {basis}, this storage {'pays' if case.net_present_value > 0 else 'does not pay'}: "
+        f"its net present value over {words.count(case.years, 'year')} is "
+        f"{words.money(case.net_present_value, case.currency)}."
+    )
+    is_free = not (plant.has_price_file or plant.site.market.penalties)
+    if is_free and case.break_even_penalty_per_mwh and has_schedule(plant.site):
+        verdict += (
+            f" The site file puts no price on a miss; it would pay{short_basis(plant)} if each "
+            f"MWh missed cost {words.money(case.break_even_penalty_per_mwh, case.currency)}."
+        )
+    return verdict
+
+
+def _tiles(plant: Trial, case: BusinessCase) -> list[Tile]:
+    basis = f",{short_basis(plant)}".rstrip(",")
+    price = case.break_even_battery_per_mwh
+    return [
+        Tile(f"Net present value{basis}", *words.scaled(case.net_present_value, case.currency)),
+        Tile(f"Capital{basis}", *words.scaled(case.capital, case.currency)),
+        Tile(f"Payback{basis}", _payback(case), "years" if case.payback_years else ""),
+        Tile(
+            f"Break-even battery price{basis}",
+            *(words.scaled(price, f"{case.currency}/MWh") if price else ("None",)),
+        ),
+    ]
+
+
+def _payback(case: BusinessCase) -> str:
+    return number(case.payback_years) if case.payback_years else "Never"
+
+
+def _yearly(plant: Trial, years: tuple[Year, Year], *names: str) -> Table:
+    labels = {
+        "income": "Income",
+        "lost_energy": "Energy lost, at the example price",
+        "penalties": "Penalties",
+        "running_costs": "Running costs",
+        "replacements": "Replacements",
+        "net": "Net",
+    }
+    rows = []
+    for name in names:
+        before, after = (getattr(year, name) for year in years)
+        if before is not None:
+            sign = 1 if name in ("income", "net") else -1
+            figures = (before, after, after - before)
+            rows.append((labels[name], *(number(round(sign * each)) for each in figures)))
+    header = (f"{plant.site.costs.currency} a year", "No storage", "This plant", "Difference")
+    return Table(header, rows, len(rows) - 1 if "net" in names else None)
+
+
+def _compared(plant: Trial, bare: Trial) -> str:
+    text = "The same farm with no storage has the same forecast, gate, bidding and curtailment."
+    if has_schedule(plant.site):
+        text += (
+            f" It deviates by {percent(bare.deviation_percent, 100)} of the wind energy, and this "
+            f"plant by {percent(plant.deviation_percent, 100)}."
+        )
+    if scaled := scaled_record(plant.results.hours):
+        text += f" The figures are those of {scaled}."
+    return text
+
+
+def _accounts(plant: Trial, bare: Trial, case: BusinessCase) -> Section:
+    names = ("income", "lost_energy", "penalties", "running_costs", "replacements", "net")
+    currency, life_years = case.currency, plant.results.life_years
+    price, share = case.break_even_battery_per_mwh, case.break_even_price_percent
+    rows = [
+        (f"Capital, {currency}", number(case.capital)),
+        ("Payback, years", _payback(case)),
+        (f"Net present value, {currency}", number(case.net_present_value)),
+        (
+            f"Break-even price of the BESS's cells, {currency}/MWh",
+            number(price) if price else "None",
+        ),
+        ("Break-even of all storage prices together", percent(share, 100) if share else "None"),
+    ]
+    if (penalty := case.break_even_penalty_per_mwh) and has_schedule(plant.site):
+        rows.append((f"Break-even extra penalty, {currency}/MWh missed", number(penalty)))
+    text = _compared(plant, bare)
+    if case.plant.replacements:
+        text += f" The BESS's cells are replaced every {words.count(life_years or 0, 'year')}."
+    else:
+        text += f" The BESS's cells last the {words.count(case.years, 'year')}."
+    if not price:
+        text += " It would not pay even if they were free."
+    yearly = _yearly(plant, (case.no_storage, case.plant), *names)
+    return Section("Business case", text, [yearly, Table(("Investment", ""), rows)])
+
+
+def _unpriced(plant: Trial, bare: Trial, missing: str) -> Opening:
+    names = ("income", "penalties") if is_priced(plant) else ("penalties",)
+    yearly = _yearly(plant, (year_of(bare), year_of(plant)), *names)
+    accounts = Section("Business case", _compared(plant, bare), [yearly])
+    cautions = [f"No net present value can be given yet: {missing}.", *_market_cautions(plant)]
+    return Opening(None, "", [], accounts, [], cautions)
+
+
+def _inputs(figures: list[Figure]) -> Section:
+    rows = [
+        (
+            key,
+            value if isinstance(value, str) else f"{value:,.10g}",
+            "Example" if example else "Yours",
+        )
+        for key, value, example, _ in figures
+    ]
+    text = "Yours are from the site file or the command line. An example stands in for each other."
+    return Section(
+        "Your figures and our examples", text, [Table(("Setting", "Value", "Whose"), rows)]
+    )
+
+
+def _cautions(plant: Trial, figures: list[Figure]) -> list[str]:
+    cautions = _market_cautions(plant)
+    if keys := [each.key for each in figures if each.is_example and each.topic]:
+        cautions.insert(0, f"These figures are only examples, so give yours: {', '.join(keys)}.")
+    return cautions
+
+
+def _market_cautions(plant: Trial) -> list[str]:
+    site, cautions = plant.site, []
+    if not plant.has_price_file:
+        return []
+    if "currency" not in site.costs.model_fields_set:
+        cautions.append(
+            f"The price file is taken to be in {site.costs.currency}: set costs.currency."
+        )
+    if plant.money.is_estimate:
+        cautions.append("Misses with no long or short price settle at the price: an estimate.")
+    if site.planner.objective != "profit" or site.planner.strategy != "cycle":
+        cautions.append(
+            'Storage trades only with planner.objective = "profit" and the cycle strategy.'
+        )
+    return cautions

@@ -1,0 +1,202 @@
+"""How the answer moves with the battery price, the penalty and the gate."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from config.market import Penalty
+from config.site import Site
+from planner.strategies import has_schedule
+from studies.report import words
+from studies.report.page import Section, Table
+from studies.report.words import number
+from studies.sizing import money
+from studies.sizing.business_case import business_case
+from studies.sizing.plants import Sizes, tidy, with_sizes
+from studies.sizing.space import LEAST_ENERGY_HOURS, MOST_ENERGY_HOURS
+from studies.sizing.study import Run, Sizing, Study
+from studies.sizing.trial import Trial
+
+# The answer is tried at these sizes, then further out for as long as the best is at an end.
+SCALES, FURTHER, MOST_ROUNDS = (0.5, 1.0, 2.0), 3.0, 4
+PRICE_TIMES, PENALTY_TIMES = (0.5, 1.5), (0.5, 2.0)
+# For a site with no penalty: one on every MWh missed, at these times the mean price.
+ADDED_PENALTY_TIMES = (1.0, 4.0)
+USUAL_GATES_MINUTES = (30, 60)  # to compare with no gate, or with a daily one
+
+
+@dataclass(frozen=True)
+class WhatIf:
+    """The answer with one input changed. No energy is the answer to build nothing."""
+
+    input: str
+    change: str
+    bess_mwh: float
+    vrb_mwh: float
+    net_present_value: float
+    is_at_edge: bool = False  # of the sizes tried
+
+
+class _Change(NamedTuple):
+    input: str
+    words: str
+    site: Site
+    price_times: float = 1.0  # apart from the site, as a price needs no new backtest
+
+
+class _Outcome(NamedTuple):
+    value: float
+    deviation_mwh: float
+
+
+def what_ifs(study: Study, sizing: Sizing) -> list[WhatIf]:
+    """From backtests on the sample, corrected by what that gets wrong about the answer itself."""
+    sample, sizes = study.sample, Sizes.of(sizing.site)
+    whole = study.beside_no_storage(sizing.site)
+    changes = [_Change("", "", sizing.site), *_changes(sizing.site, whole[1])]
+    wanted: list[Sequence[float]] = [SCALES if sizing.sized_for else [1.0] for _ in changes]
+    tried: list[dict[float, _Outcome]] = [{} for _ in changes]
+    wanted[0] = (1.0,)
+
+    for _ in range(MOST_ROUNDS):
+        runs = [
+            run
+            for change, scales in zip(changes, wanted, strict=True)
+            for scale in scales
+            for run in (Run(_scaled(change.site, scale)), sample.without_storage(change.site))
+        ]
+        sample.trials("Changing the price, the penalty and the gate", runs)
+        base = sample.beside_no_storage(sizing.site)
+        error = business_case(*whole).net_present_value - business_case(*base).net_present_value
+        for change, scales, outcomes in zip(changes, wanted, tried, strict=True):
+            for scale in scales:
+                plant, bare = sample.beside_no_storage(_scaled(change.site, scale))
+                value = business_case(_repriced(plant, change.price_times), bare).net_present_value
+                # What storage earns and wears goes with the energy that it moves.
+                value += error * _moved_mwh(plant) / _moved_mwh(base[0])
+                outcomes[scale] = _Outcome(value, plant.results.deviation_mwh)
+        best = [_best(sizing, each, base[0].results.deviation_mwh) for each in tried]
+        wanted = [
+            _further(sizing, scale, each) for (scale, _), each in zip(best, tried, strict=True)
+        ]
+
+    found = []
+    for change, (scale, value), outcomes in list(zip(changes, best, tried, strict=True))[1:]:
+        if sizing.sized_for == "value" and value <= 0:
+            found.append(WhatIf(change.input, change.words, 0.0, 0.0, 0.0))
+            continue
+        energies_mwh = tidy(scale * sizes.bess_mwh), tidy(scale * sizes.vrb_mwh)
+        is_at_edge = len(outcomes) > 1 and scale in (min(outcomes), max(outcomes))
+        found.append(WhatIf(change.input, change.words, *energies_mwh, value, is_at_edge))
+    return found
+
+
+def _changes(site: Site, bare: Trial) -> list[_Change]:
+    changes = [
+        _Change("battery_price", f"Storage prices {_by(times)}", site, times)
+        for times in PRICE_TIMES
+    ]
+    if not has_schedule(site):
+        return changes
+    market = site.market
+    if market.penalties:
+        for times in PENALTY_TIMES:
+            bands = [b.model_copy(update={"per_mwh": times * b.per_mwh}) for b in market.penalties]
+            changed = _with(site, "market", penalties=tuple(bands))
+            changes.append(_Change("penalty", f"Penalties {_by(times)}", changed))
+    elif bare.money.sales > 0 < bare.results.exported_mwh:
+        for times in ADDED_PENALTY_TIMES:
+            per_mwh = tidy(times * bare.money.sales / bare.results.exported_mwh, 2)
+            changed = _with(
+                site, "market", penalties=(Penalty(beyond_fraction=0, per_mwh=per_mwh),)
+            )
+            changes.append(_Change("penalty", f"Penalty of {number(per_mwh)} a MWh", changed))
+
+    own = 0 if market.daily_gate else market.gate_minutes
+    for minutes in (own // 10 * 5, 2 * own) if own else USUAL_GATES_MINUTES:
+        hours = site.planner.horizon_hours + max(minutes - own, 0) / 60
+        changed = _with(site, "market", gate_minutes=minutes, daily_gate=None)
+        changed = _with(changed, "planner", horizon_hours=hours)
+        changes.append(_Change("gate", f"Gate of {minutes} minutes", changed))
+    return changes
+
+
+def _by(times: float) -> str:
+    return f"{100 * abs(times - 1):.0f}\N{NO-BREAK SPACE}% {'higher' if times > 1 else 'lower'}"
+
+
+def _with(site: Site, section: str, **keys: Any) -> Site:
+    return site.model_copy(update={section: getattr(site, section).model_copy(update=keys)})
+
+
+def _scaled(site: Site, scale: float) -> Site:
+    return site if scale == 1 else with_sizes(site, Sizes.of(site).times(scale))
+
+
+def _repriced(trial: Trial, times: float) -> Trial:
+    names = (*money.BESS_PRICES, *money.VRB_PRICES)
+    prices = {name: times * getattr(trial.site.costs, name) for name in names}
+    return trial._replace(site=_with(trial.site, "costs", **prices))
+
+
+def _moved_mwh(trial: Trial) -> float:
+    return max(trial.results.bess_throughput_mwh + trial.results.vrb_throughput_mwh, 1e-9)
+
+
+def _best(sizing: Sizing, outcomes: dict[float, _Outcome], most_mwh: float) -> tuple[float, float]:
+    """The scale that the method would choose, and its value."""
+    scales = sorted(outcomes)
+    if sizing.sized_for != "deviation":
+        scale = max(scales, key=lambda each: outcomes[each].value)
+        return scale, outcomes[scale].value
+    scale = next((each for each in scales if outcomes[each].deviation_mwh <= most_mwh), scales[-1])
+    if scale != scales[0] and 0 < outcomes[scale].deviation_mwh < most_mwh:
+        # Between two sizes, deviation is near enough a power of size.
+        smaller = scales[scales.index(scale) - 1]
+        over, under = (math.log(outcomes[s].deviation_mwh / most_mwh) for s in (smaller, scale))
+        scale = smaller * (scale / smaller) ** (over / (over - under))
+    return scale, float(np.interp(scale, scales, [outcomes[each].value for each in scales]))
+
+
+def _further(sizing: Sizing, scale: float, outcomes: dict[float, _Outcome]) -> tuple[float, ...]:
+    if len(outcomes) == 1 or min(outcomes) < scale < max(outcomes):
+        return ()
+    scale *= FURTHER if scale > 1 else 1 / FURTHER
+    hours = scale * Sizes.of(sizing.site).energy_mwh / sizing.site.rated_mw
+    return (scale,) if LEAST_ENERGY_HOURS <= hours <= MOST_ENERGY_HOURS else ()
+
+
+def as_section(study: Study, sizing: Sizing, value: float, changed: Sequence[WhatIf]) -> Section:
+    """`value` is the net present value of the sized plant."""
+    sizes = Sizes.of(sizing.site)
+    given = WhatIf("", "As given", sizes.bess_mwh, sizes.vrb_mwh, value)
+    if sizing.sized_for == "value" and value <= 0:
+        given = WhatIf("", "As given", 0.0, 0.0, 0.0)
+
+    def size(each: WhatIf) -> str:
+        if not each.bess_mwh:
+            return "Build nothing"
+        both = " + ".join(number(mwh) for mwh in (each.bess_mwh, each.vrb_mwh) if mwh)
+        beyond = " or more" if each.bess_mwh > sizes.bess_mwh else " or less"
+        return both + beyond * each.is_at_edge
+
+    rows = [(e.change, size(e), number(tidy(e.net_present_value))) for e in (given, *changed)]
+    plant = "BESS + VRB, MWh" if sizes.vrb_mwh else "BESS, MWh"
+    header = ("", plant, f"Net present value, {sizing.site.costs.currency}")
+    text = {
+        "deviation": "The plant is scaled until it deviates as much as the answer does.",
+        "value": "The plant is scaled to the best of a few sizes, each twice the last or more.",
+        None: "The plant stays as sized.",
+    }[sizing.sized_for]
+    if study.sample is not study:
+        text += (
+            f" These are estimates, from a sample of {words.duration(study.sample.hours * 3600)}."
+        )
+    return Section(
+        "If the price, the penalty or the gate changes",
+        f"One changes at a time. {text}",
+        [Table(header, rows, 0)],
+    )
