@@ -1,22 +1,38 @@
 """Reading TOML as editors save it."""
 
 import codecs
+import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
 from config.errors import InputError
 
 MAX_BYTES = 1024 * 1024
+# What word processors make of quotes and the minus sign.
+_LOOK_ALIKES = "\u2018\u2019\u201c\u201d\u201e\u2010\u2011\u2013\u2014\u2212"
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}; mend that line") from None
+        at = re.search(r"at line (\d+)", str(error))
+        pasted = pasted_character(text.split("\n")[int(at[1]) - 1 if at else -1])
+        raise InputError(f"{path}: not valid TOML: {error}; fix that line{pasted}") from None
     except RecursionError:
         raise InputError(f"{path}: nested too deeply; is this the right file?") from None
+
+
+def pasted_character(text: str) -> str:
+    """A remark on the first character that cannot be seen, or looks like another. Or nothing."""
+    for each in text:
+        if not each.isascii() and (not each.isprintable() or each in _LOOK_ALIKES):
+            name = unicodedata.name(each, "control character").lower()
+            return f" (it holds U+{ord(each):04X}, {name}, as pasted text may: type it again)"
+    return ""
 
 
 def read_text(path: Path) -> str:

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from config.errors import InputError
+from config.toml_file import pasted_character
 
 Model = TypeVar("Model", bound=BaseModel)
 Location = Sequence[str | int]
@@ -52,13 +53,15 @@ def _problems(
             close = difflib.get_close_matches(str(key).lower(), known, n=1)
             misspelt.add((*parent, *close))
             mend = f"did you mean {close[0]}?" if close else f"the keys here are {', '.join(known)}"
-            yield f"{_place(table, error['loc'])}: unknown key; {mend}"
+            yield f"{_place(table, error['loc'])}: unknown key{pasted_character(str(key))}; {mend}"
     for error in errors:
         # A misspelt key is missing too, and one mend settles both.
         explained = error["type"] == "missing" and error["loc"] in misspelt
         if error["type"] != "extra_forbidden" and not explained:
             place = _place(table, error["loc"], missing=error["type"] == "missing")
-            yield f"{place}: {_complaint(error)}" if place else _complaint(error)
+            typed = [error["input"], *error["loc"]]
+            pasted = pasted_character("".join(each for each in typed if isinstance(each, str)))
+            yield (f"{place}: " if place else "") + _complaint(error) + pasted
 
 
 def _complaint(error: ErrorDetails) -> str:

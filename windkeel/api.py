@@ -1,5 +1,6 @@
 """The public Python API. Every other module is private, and may change in any release."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from config.errors import InputError
@@ -25,9 +26,11 @@ __all__ = [
 ]
 
 
-def read_wind(path: str | Path, options: ReadOptions | None = None) -> WindRecord:
-    """Read what was measured, as `windkeel import` does. `notes` says what was assumed."""
-    return _importing.read_wind(Path(path), options or ReadOptions())
+def read_wind(
+    path: str | Path | Sequence[str | Path], options: ReadOptions | None = None
+) -> WindRecord:
+    """Read one file or several, as `windkeel import` does. `notes` says what was assumed."""
+    return _importing.read_wind(path, options or ReadOptions())
 
 
 def backtest(site: Site, wind: WindRecord, forecast: ForecastName = "own") -> tuple[Results, Trace]:

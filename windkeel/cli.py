@@ -51,3 +51,7 @@ def main() -> None:
     except InputError as error:
         print(f"windkeel: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)
+    except MemoryError:
+        advice = "use a shorter record or longer steps, or a machine with more"
+        print(f"windkeel: not enough memory: {advice}", file=sys.stderr)
+        sys.exit(BAD_INPUT)

@@ -1,20 +1,44 @@
-"""The options that describe a wind file, declared once for every command that reads one."""
+"""The options that describe a file of wind, prices or levels, declared once for every command."""
 
 import functools
 import inspect
+import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import Field, dataclass, fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar, get_args
 
 import typer
 
 from config.errors import InputError
 
 if TYPE_CHECKING:
-    from studies.importing import WindRecord
+    from studies.importing import PriceRecord, ReadOptions, WindRecord
+
+Record = TypeVar("Record", "PriceRecord", "WindRecord")
+
+PricesOption = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--prices",
+        metavar="FILE",
+        help="Prices: timestamp, price and optionally long_price, short_price, or an exchange's "
+        "export. Repeatable. --prices-column, --prices-timezone and so on say how to read it.",
+    ),
+]
+ScheduleOption = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--schedule",
+        metavar="FILE",
+        help="The levels to follow: timestamp, power_mw. Repeatable. --schedule-column, "
+        "--schedule-timezone and so on say how to read it.",
+    ),
+]
+# The parameters that stand for a group of options, and what the names of those start with.
+_PREFIXES = {"file_options": "", "prices_options": "prices_", "schedule_options": "schedule_"}
 
 
 def _option(text: str, metavar: str | None = None) -> Any:
@@ -54,6 +78,24 @@ class FormatOptions:
     encoding: Annotated[str | None, _option("The text encoding, such as cp1251.", "NAME")] = None
     sheet: Annotated[str | None, _option("The sheet of a workbook.", "NAME")] = None
 
+    def refuse_without_file(self, kind: str = "wind", prefix: str = "--") -> None:
+        """For a command whose file is optional and absent, so that no option is ignored."""
+        for field in fields(self):
+            if getattr(self, field.name):
+                flag = prefix + field.name.replace("_", "-")
+                raise InputError(f"{flag} describes a {kind} file: give one, or leave {flag} out")
+
+    def to_read_options(self) -> "ReadOptions":
+        from studies.importing import ReadOptions
+
+        typed = {field.name: getattr(self, field.name) for field in fields(FormatOptions)}
+        given: dict[str, Any] = {
+            name: tuple(value) if isinstance(value, list) else value
+            for name, value in typed.items()
+            if value is not None
+        }
+        return ReadOptions(**given)
+
 
 @dataclass(frozen=True)
 class FileOptions(FormatOptions):
@@ -64,28 +106,20 @@ class FileOptions(FormatOptions):
         _option("Rescale to the site's rating from this one, or from the file's peak.", "MW|peak"),
     ] = None
 
-    def refuse_without_file(self) -> None:
-        """For a command whose file is optional and absent, so that no option is ignored."""
-        for field in fields(self):
-            if getattr(self, field.name):
-                flag = "--" + field.name.replace("_", "-")
-                raise InputError(f"{flag} describes a wind file: give one, or leave {flag} out")
-
 
 def takes_file_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace the command's parameter `file_options` by one option for each of its fields."""
+    """Replace each parameter of `_PREFIXES` by one option for each of its fields."""
     signature = inspect.signature(command, eval_str=True)
     parameters = dict(signature.parameters)
-    group = parameters.pop("file_options").annotation
-    added = [
-        inspect.Parameter(f.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=f.type)
-        for f in fields(group)
-    ]
+    groups = {name: parameters.pop(name).annotation for name in _PREFIXES if name in parameters}
+    added = [_parameter(f, _PREFIXES[name]) for name in groups for f in fields(groups[name])]
 
     @functools.wraps(command)
     def with_options(**arguments: Any) -> None:
-        file_options = group(**{option.name: arguments.pop(option.name) for option in added})
-        command(**arguments, file_options=file_options)
+        for name, group in groups.items():
+            values = {f.name: arguments.pop(_PREFIXES[name] + f.name) for f in fields(group)}
+            arguments[name] = group(**values)
+        command(**arguments)
 
     everything = [*parameters.values(), *added]
     with_options.__signature__ = signature.replace(parameters=everything)  # type: ignore[attr-defined]
@@ -93,27 +127,73 @@ def takes_file_options(command: Callable[..., None]) -> Callable[..., None]:
     return with_options
 
 
-def load_wind(path: Path, file_options: FileOptions, rated_mw: float) -> "WindRecord":
-    """A `Series` ready for a study. Its `notes` are also printed to standard error."""
-    from studies.importing import prepare_for_study
+def _parameter(field: "Field[Any]", prefix: str) -> inspect.Parameter:
+    """The help lists each option once, without a prefix."""
+    hidden: Any = Annotated[get_args(field.type)[0], typer.Option(hidden=True)]
+    kind, annotation = inspect.Parameter.KEYWORD_ONLY, hidden if prefix else field.type
+    return inspect.Parameter(prefix + field.name, kind, default=None, annotation=annotation)
 
-    rescale_from = _rating(file_options.rescale_from)
-    record = prepare_for_study(read_measured(path, file_options), rated_mw, rescale_from)
-    print_notes(path, record)
+
+def load_wind(paths: Path | Sequence[Path], options: FileOptions, rated_mw: float) -> "WindRecord":
+    """A `Series` ready for a study. Its `notes` are also printed to standard error."""
+    from studies.importing import prepare_for_study, read_wind
+
+    rescale_from = _rating(options.rescale_from)
+
+    def read(*arguments: Any) -> "WindRecord":
+        return prepare_for_study(read_wind(*arguments), rated_mw, rescale_from)
+
+    return load(read, [paths] if isinstance(paths, Path) else paths, options)
+
+
+def load_prices(
+    paths: Sequence[Path] | None, options: FormatOptions, wind_options: FormatOptions
+) -> "PriceRecord | None":
+    from studies.importing import read_prices
+
+    return _load_beside_wind(read_prices, "prices", paths, options, wind_options)
+
+
+def load_schedule(
+    paths: Sequence[Path] | None, options: FormatOptions, wind_options: FormatOptions
+) -> "WindRecord | None":
+    from studies.importing import read_schedule
+
+    return _load_beside_wind(read_schedule, "schedule", paths, options, wind_options)
+
+
+def load(read: Callable[..., Record], paths: Sequence[Path], options: FormatOptions) -> Record:
+    """Read with a progress bar, and print the notes to standard error."""
+    name = paths[0].name + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
+    with share_bar(f"Reading {name}") as progress:
+        record = read(paths, options.to_read_options(), progress)
+    for note in record.notes:
+        print(f"{name}: {note}", file=sys.stderr)
     return record
 
 
-def read_measured(path: Path, file_options: FormatOptions) -> "WindRecord":
-    from studies.importing import ReadOptions, read_wind
+def _load_beside_wind(
+    read: Callable[..., Record],
+    kind: str,
+    paths: Sequence[Path] | None,
+    options: FormatOptions,
+    wind_options: FormatOptions,
+) -> Record | None:
+    """The reader's advice names `--column`, which here is `--prices-column`."""
+    if not paths:
+        options.refuse_without_file(kind, f"--{kind}-")
+        return None
+    flags = "|".join(field.name.replace("_", "-") for field in fields(FormatOptions))
+    reworded = functools.partial(re.compile(rf"(?<![\w-])--(?=({flags})\b)").sub, f"--{kind}-")
 
-    typed = {field.name: getattr(file_options, field.name) for field in fields(FormatOptions)}
-    given: dict[str, Any] = {
-        name: tuple(value) if isinstance(value, list) else value
-        for name, value in typed.items()
-        if value is not None
-    }
-    with share_bar(f"Reading {path.name}") as progress:
-        return read_wind(path, ReadOptions(**given), progress)
+    def read_reworded(*arguments: Any) -> Record:
+        try:
+            record = read(*arguments, wind_zone=wind_options.timezone)
+        except InputError as error:
+            raise InputError(reworded(str(error))) from None
+        return replace(record, notes=tuple(map(reworded, record.notes)))
+
+    return load(read_reworded, paths, options)
 
 
 @contextmanager
@@ -130,11 +210,6 @@ def share_bar(description: str) -> Iterator[Callable[[float], None]]:
             shown = round(share * 1000)
 
         yield show
-
-
-def print_notes(path: Path, record: "WindRecord") -> None:
-    for note in record.notes:
-        print(f"{path.name}: {note}", file=sys.stderr)
 
 
 def _rating(text: str | None) -> float | Literal["peak"] | None:

@@ -1,8 +1,17 @@
-"""Reads measured power from files as people and systems save them."""
+"""Reads measured power, prices and schedules from files as people and systems save them."""
 
+from studies.importing.market import read_prices, read_schedule
 from studies.importing.options import ReadOptions
 from studies.importing.prepare import prepare_for_study
-from studies.importing.reader import read_wind
-from studies.importing.record import WindRecord
+from studies.importing.record import PriceRecord, WindRecord
+from studies.importing.wind import read_wind
 
-__all__ = ["ReadOptions", "WindRecord", "prepare_for_study", "read_wind"]
+__all__ = [
+    "PriceRecord",
+    "ReadOptions",
+    "WindRecord",
+    "prepare_for_study",
+    "read_prices",
+    "read_schedule",
+    "read_wind",
+]

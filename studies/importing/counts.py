@@ -8,13 +8,24 @@ import numpy as np
 from studies.importing.phrases import DAY_MS, SECOND_MS
 from studies.importing.stamps import ParsedStamps
 
-Count = Literal["Unix seconds", "Unix milliseconds", "Excel serial dates"]
+Count = Literal[
+    "Unix seconds",
+    "Unix milliseconds",
+    "Unix microseconds",
+    "Unix nanoseconds",
+    "Excel serial dates",
+]
 
+_TICKS_A_SECOND: dict[Count, float] = {
+    "Unix seconds": 1,
+    "Unix milliseconds": 1e3,
+    "Unix microseconds": 1e6,
+    "Unix nanoseconds": 1e9,
+}
 # From the 1970s to about 2100. No two overlap.
 _RANGES: dict[Count, tuple[float, float]] = {
     "Excel serial dates": (25_569, 73_050),
-    "Unix seconds": (3e8, 4.1e9),
-    "Unix milliseconds": (3e11, 4.1e12),
+    **{count: (3e8 * ticks, 4.1e9 * ticks) for count, ticks in _TICKS_A_SECOND.items()},
 }
 _EXCEL_DAY_OF_1970 = 25_569
 
@@ -35,7 +46,7 @@ def parse_counts(texts: Sequence[str], count: Count) -> ParsedStamps:
         seconds = np.rint((values - _EXCEL_DAY_OF_1970) * (DAY_MS / SECOND_MS))
         parsed.wall_ms[:] = seconds * SECOND_MS
     else:
-        parsed.wall_ms[:] = np.rint(values * (SECOND_MS if count == "Unix seconds" else 1))
+        parsed.wall_ms[:] = np.rint(values / _TICKS_A_SECOND[count] * SECOND_MS)
         parsed.offset_min[:] = 0
     return parsed
 

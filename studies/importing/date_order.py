@@ -1,4 +1,4 @@
-"""Whether 01/02/2024 is in February or in January, decided once for the whole file."""
+"""Whether 01/02/2024 is in February or in January, decided once for all files."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,24 +10,33 @@ from studies.importing.readings import Readings
 from studies.importing.shapes import Flags, Ints
 from studies.importing.stamps import days_since_1970
 
+Dates = NDArray[np.int32]
+
 _ORDERS: dict[DateOrder, str] = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
+def open_dates(files: list[Readings]) -> Dates:
+    return np.unique(np.concatenate([each.open_date[each.open_date > 0] for each in files]))
+
+
 def settle_dates(
-    readings: Readings, given: DateOrder | None, dotted: bool, notes: list[str]
+    readings: Readings, all_dates: Dates, given: DateOrder | None, dotted: bool, notes: list[str]
 ) -> None:
-    """Add each open date to its time of day. `dotted` dates are written like 01.02.2024."""
+    """Add each open date to its time of day.
+
+    `all_dates` are those of every file. `dotted` dates are written like 01.02.2024.
+    """
     rows = readings.open_date > 0
     if not rows.any():
         return
     dates = np.unique(readings.open_date[rows])
     _refuse_half_converted(readings, dates, rows)
-    order = given or _choose(readings, dates, rows, dotted)
+    order = given or _choose(readings, all_dates, rows, dotted)
     days, exists = _read(dates, order)
     if not exists.all():
         raise InputError(
             f"{_place(readings, dates[~exists])} does not exist when read {_ORDERS[order]}, "
-            f"as {'--date-order says' if given else 'most others are'}: mend it, or give "
+            f"as {'--date-order says' if given else 'most others are'}: fix it, or give "
             "another --date-order"
         )
     readings.wall_ms[rows] += (days * DAY_MS)[np.searchsorted(dates, readings.open_date[rows])]
@@ -38,7 +47,7 @@ def settle_dates(
         notes.append(f"Read dates {_ORDERS[order]}, so {example} (if not: --date-order).")
 
 
-def _refuse_half_converted(readings: Readings, dates: NDArray[np.int32], rows: Flags) -> None:
+def _refuse_half_converted(readings: Readings, dates: Dates, rows: Flags) -> None:
     """Excel, expecting the other order, swaps the dates that it can and keeps the rest as text."""
     if rows.all() or (np.maximum(dates // 10**6, dates // 10**4 % 100) <= 12).any():
         return
@@ -51,13 +60,13 @@ def _refuse_half_converted(readings: Readings, dates: NDArray[np.int32], rows: F
         )
 
 
-def _read(dates: NDArray[np.int32], order: DateOrder) -> tuple[Ints, Flags]:
+def _read(dates: Dates, order: DateOrder) -> tuple[Ints, Flags]:
     wide = dates.astype(np.int64)
     parts = dict(zip(order, (wide // 10**6, wide // 10**4 % 100, wide % 10**4), strict=True))
     return days_since_1970(parts["y"], parts["m"], parts["d"])
 
 
-def _choose(readings: Readings, dates: NDArray[np.int32], rows: Flags, dotted: bool) -> DateOrder:
+def _choose(readings: Readings, dates: Dates, rows: Flags, dotted: bool) -> DateOrder:
     existing = {order: int(_read(dates, order)[1].sum()) for order in _ORDERS}
     orders = [order for order in _ORDERS if existing[order] == max(existing.values())]
     if existing[orders[0]] < len(dates):
@@ -69,7 +78,7 @@ def _choose(readings: Readings, dates: NDArray[np.int32], rows: Flags, dotted: b
     if "dmy" not in orders or "mdy" not in orders or dotted:
         return orders[0]
     differing = dates[_read(dates, "dmy")[0] != _read(dates, "mdy")[0]]
-    if len(differing):
+    if np.isin(readings.open_date, differing).any():
         raise InputError(
             f"{_place(readings, differing)} may be day first or month first, and no other date "
             "settles it: give --date-order dmy or --date-order mdy"
@@ -77,7 +86,7 @@ def _choose(readings: Readings, dates: NDArray[np.int32], rows: Flags, dotted: b
     return "dmy"
 
 
-def _place(readings: Readings, dates: NDArray[np.int32]) -> str:
+def _place(readings: Readings, dates: Dates) -> str:
     row = np.isin(readings.open_date, dates).argmax()
     return f"line {readings.lines[row]}: the date {_written(readings.open_date[row])}"
 

@@ -5,17 +5,15 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
-from pathlib import Path
 
 import numpy as np
 
 from config.errors import InputError
 from studies.importing import limits
-from studies.importing.encoding import choose_encoding
 from studies.importing.numbers import is_number
-from studies.importing.options import ReadOptions
 from studies.importing.shapes import Ints
-from studies.importing.stamps import is_date
+from studies.importing.sources import Source
+from studies.importing.stamps import is_clock, is_date
 from studies.importing.table import CHUNK_ROWS, SAMPLE_ROWS, Chunk, Row, Table
 
 _BLOCK = 2**20
@@ -25,41 +23,24 @@ _SWALLOWED_ROW = re.compile(r"[\r\n][^\r\n]{0,200}?(\d[-/.]\d\d?[-/.]\d|\d{5}).{
 _LINE_END = re.compile(r"\r\n|\r|\n")
 
 
-def open_text(path: Path, options: ReadOptions, notes: list[str]) -> Table:
-    if options.sheet is not None:
-        raise InputError("this is text, not a workbook: leave --sheet out")
-    with path.open("rb") as file:
-        head = file.read(_BLOCK)
-    where = [part for each in options.where for part in each.split("=")]
-    typed = [*options.column, *options.time_column, *where]
-    encoding = choose_encoding(head, options.encoding, typed, notes)
-    text = head.decode(encoding, "replace")
-    _refuse_other_content(text)
-    _refuse_too_many_lines(path)
-    lines = list(islice(_lines(text), SAMPLE_ROWS))
+def open_text(source: Source, encoding: str, head: str) -> Table:
+    _refuse_too_many_lines(source)
+    lines = list(islice(_lines(head), SAMPLE_ROWS))
     separator = _choose_separator(lines)
-    return Table(_sample(lines, separator), lambda _: _chunks(path, encoding, separator), separator)
+    sample = _sample(lines, separator)
+    return Table(sample, lambda _: _chunks(source, encoding, separator), separator)
 
 
-def _refuse_other_content(text: str) -> None:
-    start = text[:4096].lstrip("\ufeff \t\r\n")
-    if len(re.findall(r"[\x00-\x08]", start)) > len(start) / 100:
-        raise InputError("this is neither text nor an Excel workbook: export it as CSV or xlsx")
-    if re.match(r'<[?!a-zA-Z][^\n]*>\s*<|\[?\s*\{\s*"', start):
-        raise InputError("this is HTML, XML or JSON, not a table: save it as CSV or xlsx")
-
-
-def _refuse_too_many_lines(path: Path) -> None:
-    if path.stat().st_size <= limits.MAX_ROWS:
+def _refuse_too_many_lines(source: Source) -> None:
+    if source.size <= limits.MAX_ROWS:
         return
     feeds = returns = 0
-    with path.open("rb") as file:
+    with source.open() as file:
         while block := file.read(_BLOCK):
             codes = np.frombuffer(block, np.uint8)
             feeds += int(np.count_nonzero(codes == ord("\n")))
             returns += int(np.count_nonzero(codes == ord("\r")))
-            if max(feeds, returns) > limits.MAX_ROWS:
-                raise InputError(f"over the limit of {limits.MAX_ROWS:,} rows: split the file")
+            limits.check_rows(max(feeds, returns))
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -70,7 +51,7 @@ def _lines(text: str) -> Iterator[str]:
 def _choose_separator(lines: list[str]) -> str:
     def fit(separator: str) -> tuple[int, int]:
         rows = [row[:50] for row in _sample(lines, separator) if len(row) > 1]
-        dated = sum(any(map(is_date, row)) for row in rows)
+        dated = sum(any(map(is_date, row)) or is_clock(row[0]) for row in rows)
         numeric = sum(any(map(is_number, row)) for row in rows)
         return (dated if 4 * dated > numeric else 0), numeric
 
@@ -107,11 +88,10 @@ def _blocks(file: io.TextIOWrapper) -> Iterator[Iterator[str]]:
         yield _lines(block + rest)
 
 
-def _chunks(path: Path, encoding: str, separator: str) -> Iterator[Chunk]:
-    size = path.stat().st_size
+def _chunks(source: Source, encoding: str, separator: str) -> Iterator[Chunk]:
     # A stray byte spoils only its own cell, which is reported if it is needed.
     with (
-        path.open("rb") as raw,
+        source.open() as raw,
         io.TextIOWrapper(raw, encoding, errors="backslashreplace", newline="") as file,
     ):
         reader = _reader(chain.from_iterable(_blocks(file)), separator)
@@ -125,7 +105,7 @@ def _chunks(path: Path, encoding: str, separator: str) -> Iterator[Chunk]:
             if not rows:
                 return
             lines = _line_numbers(rows, first, reader.line_num)
-            yield Chunk(rows, lines, raw.tell() / size)
+            yield Chunk(rows, lines, raw.tell() / source.size)
 
 
 def _line_numbers(rows: list[Row], first: int, last: int) -> Ints:
@@ -141,4 +121,4 @@ def _line_numbers(rows: list[Row], first: int, last: int) -> Ints:
 
 
 def _open_quote(line: int) -> InputError:
-    return InputError(f"line {line}: a quote is not closed, or a cell is huge: mend that line")
+    return InputError(f"line {line}: a quote is not closed, or a cell is huge: fix that line")

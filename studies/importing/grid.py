@@ -63,14 +63,23 @@ def stated_step_ms(lengths_ms: Counter[int], is_energy: bool) -> int | None:
 
 
 def find_grid(
-    utc_ms: Ints, turbines: Codes, stated_ms: int | None, is_energy: bool, notes: list[str]
+    utc_ms: Ints,
+    turbines: Codes,
+    stated_ms: int | None,
+    is_energy: bool,
+    holds: bool,
+    notes: list[str],
 ) -> Grid:
+    """Where a value `holds` until the next, the step may change, and the shortest is taken."""
     stamps = _sorted_once(
         utc_ms[turbines == np.bincount(turbines).argmax()] if turbines.any() else utc_ms
     )
     if len(stamps) < 2:
         raise InputError("there is only one stamp, and so no step: it needs at least two")
     step_ms = _step(np.diff(stamps))
+    if holds:
+        distances_ms = np.diff(stamps)
+        step_ms = int(distances_ms.min(where=in_runs(distances_ms), initial=step_ms))
     if step_ms > DAY_MS:
         raise InputError(f"the rows are {duration(step_ms)} apart: export steps of a day or less")
     _refuse_decimal_hours(stamps, step_ms)
@@ -82,7 +91,7 @@ def find_grid(
             f"each row lasts {duration(stated_ms)}, but they are {duration(step_ms)} apart: "
             "export rows that do not overlap"
         )
-    else:
+    elif not holds:
         _check_for_other_steps(stamps, step_ms, is_energy and step_ms != stated_ms, notes)
     _refuse_huge(utc_ms, step_ms)
     slots, errors_ms, origin_ms = _snap(utc_ms, stamps, step_ms)
@@ -92,6 +101,13 @@ def find_grid(
     slots -= first
     size = int(slots.max(where=on_grid, initial=0)) + 1
     return Grid(origin_ms + first * step_ms, step_ms, size, slots, on_grid, step_ms == stated_ms)
+
+
+def in_runs(distances: Ints) -> Flags:
+    """Which distances are one of at least three equal ones in a row."""
+    starts = np.flatnonzero(np.diff(distances, prepend=0))
+    lengths = np.diff(starts, append=len(distances))
+    return np.repeat(lengths >= 3, lengths)
 
 
 def _sorted_once(values: Ints) -> Ints:
@@ -163,7 +179,7 @@ def _refuse_huge(utc_ms: Ints, step_ms: int) -> None:
         raise InputError(
             f"{len(utc_ms):,} rows span {size:,} steps of {duration(step_ms)}, over the limit of "
             f"{allowed:,}; the widest gap is from {moment(stamps[widest])} to "
-            f"{moment(stamps[widest + 1])}: mend a wrong date, or split the file there"
+            f"{moment(stamps[widest + 1])}: fix a wrong date, or split the file there"
         )
 
 

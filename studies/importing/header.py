@@ -10,9 +10,11 @@ from studies.importing.numbers import is_number
 from studies.importing.phrases import listed, quoted
 from studies.importing.stamps import is_clock, is_date
 from studies.importing.table import Row, cell, is_comment
-from studies.importing.units import exact_unit
+from studies.importing.units import exact_unit, unit_in_name
 
 _OTHER_UNIT = re.compile(r"\[.*\]|\(.*\)|m/s|°c?|deg.?|%|rpm|hz")
+_SAYS = r"""(?: (?:is )?in |"?: ?"?| ?= ?)"""
+_UNIT_OR_ZONE = r"[kmg]wh?|m/s|(?:utc|gmt)(?: ?[-+] ?[\d:]+)?|[a-z]{4,}/[a-z_/]+"
 _MOST_HEADER_ROWS = 4
 
 
@@ -79,7 +81,24 @@ def find_header(sample: list[Row], first: int, time_column: int, separator: str 
         names = _joined([_filled_right(above[main - 1], len(names)), *parts])
     names = [name or f"column {number}" for number, name in enumerate(names, 1)]
     titles = _titles([row for i, row in enumerate(above) if i < main or i not in usable])
-    return Header(names, parts[0], titles, usable[-1] + 1)
+    return Header(_explained(names, titles), parts[0], titles, usable[-1] + 1)
+
+
+def _explained(names: list[str], titles: list[str]) -> list[str]:
+    """A title such as "time in UTC, output in kW" adds to the names that it speaks of."""
+    if not titles:
+        return names
+    # Longest first, so that "local time" is not taken for "time".
+    known = sorted({re.escape(name) for name in names if len(name) < 60}, key=len, reverse=True)
+    statement = rf"(?<!\w)({'|'.join(known)}){_SAYS}({_UNIT_OR_ZONE})(?![\w/])"
+    found = re.findall(statement, "\n".join(title[:2000] for title in titles), re.I)
+    said = {name.lower(): value for name, value in reversed(found)}
+    return [
+        f"{name} ({said[name.lower()]})"
+        if name.lower() in said and not unit_in_name(name)
+        else name
+        for name in names
+    ]
 
 
 def _could_name(row: Row, time_column: int, width: int) -> bool:

@@ -5,52 +5,50 @@ from dataclasses import dataclass
 
 from config.errors import InputError
 from studies.importing import limits, words
+from studies.importing.columns import Column
+from studies.importing.content import Candidates, Content
 from studies.importing.dated_rows import find_dated_rows
+from studies.importing.day_rows import STEPS_A_DAY
 from studies.importing.header import Header, find_header
 from studies.importing.numbers import is_number, marks_proved
 from studies.importing.options import DecimalMark, ReadOptions
 from studies.importing.phrases import DAY_MS, quoted
-from studies.importing.power_columns import PowerColumn, choose_power_columns
+from studies.importing.publishers import Convention, convention_of
 from studies.importing.split_numbers import check_for_split_numbers
 from studies.importing.stamps import form_of, is_clock, is_date
-from studies.importing.table import SAMPLE_ROWS, Row, Table, cell
+from studies.importing.table import SAMPLE_ROWS, NoDataError, Row, Table, cell
 from studies.importing.time_columns import TimeColumns, choose_time_columns
 
-EXTRAS = ("forecast_mw", "load_mw")
 _MOST_LABELS = 6
-_TIMES_A_DAY = (24, 25, 48, 50, 96, 100, 144, 288)
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`labels` are columns that might tell turbines apart. `extras` are those of `EXTRAS`."""
+    """`labels` are columns that might tell turbines apart."""
 
     header: Header
     time: TimeColumns
-    power: list[PowerColumn]
-    extras: dict[str, int]
+    values: list[Column]
     labels: list[int]
     decimal_marks: set[DecimalMark]
     stamp_form: re.Match[str] | None
+    convention: Convention | None
 
     @property
     def columns(self) -> list[int]:
-        power = [column.index for column in self.power]
-        end = [] if self.time.end is None else [self.time.end]
-        return [*self.time.columns, *end, *power, *self.extras.values(), *self.labels]
-
-    @property
-    def is_energy(self) -> bool:
-        return any(column.unit.is_energy for column in self.power)
+        others = [
+            self.time.end,
+            *(i for each in self.values for i in (each.index, each.unit_index)),
+        ]
+        return [*self.time.columns, *self.labels, *(i for i in others if i is not None)]
 
     @property
     def time_name(self) -> str:
         return " ".join(self.header.names[column] for column in self.time.columns)
 
 
-def find_layout(table: Table, options: ReadOptions, notes: list[str]) -> Layout:
-    if max(map(len, table.sample), default=0) > limits.MAX_COLUMNS:
-        raise InputError(f"over the limit of {limits.MAX_COLUMNS:,} columns: save one row a step")
+def find_layout(table: Table, content: Content, options: ReadOptions, notes: list[str]) -> Layout:
+    limits.check_columns(max(map(len, table.sample), default=0))
     dated = find_dated_rows(table.sample)
     if not dated.rows:
         raise _no_data(table.sample)
@@ -65,35 +63,34 @@ def find_layout(table: Table, options: ReadOptions, notes: list[str]) -> Layout:
         if column not in time.columns and not _tells_time(cell(rows[0], column))
     ]
     if not free:
-        raise InputError("there is time but no power: add a column of power")
-    power = choose_power_columns(header, rows, free, options, notes)
+        raise InputError("there is time but no value: add a column of power or prices")
+    values = content.choose(Candidates(header, rows, free, options), notes)
     if not options.column:
-        _refuse_day_in_a_row(rows, time, power)
+        _refuse_day_in_a_row(rows, time, values)
     if table.separator == ",":
-        first = min(column.index for column in power)
+        first = min(column.index for column in values)
         check_for_split_numbers(header, rows, first, options.decimal, notes)
-    names = {words.plain(header.names[column]): column for column in free}
-    extras = {name: names[name] for name in EXTRAS if name in names}
-    unused = [i for i in free if i not in {*extras.values(), *(each.index for each in power)}]
+    used = {index for each in values for index in (each.index, each.unit_index)}
+    unused = [column for column in free if column not in used]
     return Layout(
         header,
         time,
-        power,
-        extras,
+        values,
         _labels(header, rows, unused),
         marks_proved(cell(row, column) for row in rows[:100] for column in free),
         form_of(cell(rows[0], time.columns[0]) if time.numbering else time.texts_of(rows[:1])[0]),
+        convention_of(header) or content.convention,
     )
 
 
-def _refuse_day_in_a_row(rows: list[Row], time: TimeColumns, power: list[PowerColumn]) -> None:
-    """Hours in columns are numbered just as turbines are."""
-    if len(power) not in _TIMES_A_DAY or power[0].name in words.TURBINE:
+def _refuse_day_in_a_row(rows: list[Row], time: TimeColumns, power: list[Column]) -> None:
+    """Under a name such as T1, a column may be a time or a turbine."""
+    if len(power) not in STEPS_A_DAY or power[0].name in words.TURBINE:
         return
     if not (time.parse(time.texts_of(rows)).wall_ms % DAY_MS).any():
         raise InputError(
             f"each row is a day, and its {len(power)} columns from {quoted(power[0].name)} look "
-            "like times of day: save one row a step, or if they are turbines, give --column"
+            "like times of day: name them by their times, or if they are turbines, give --column"
         )
 
 
@@ -110,12 +107,12 @@ def _refuse_date_in_title(sample: list[Row], dated: int) -> None:
         )
 
 
-def _no_data(sample: list[Row]) -> InputError:
+def _no_data(sample: list[Row]) -> NoDataError:
     filled = [(line, row) for line, row in enumerate(sample, 1) if any(map(str.strip, row))]
     if len(filled) < 2:
-        return InputError("there are no rows of data: it needs rows of time and power")
+        return NoDataError("there are no rows of data: it needs a stamp and a value in each")
     line, row = filled[min(1, len(filled) - 1)]
-    return InputError(
+    return NoDataError(
         f"no row{f' of the first {SAMPLE_ROWS}' if len(sample) == SAMPLE_ROWS else ''} has a date "
         f"beside a value (line {line} is {','.join(row)[:60]!r}): write rows like "
         "2024-01-31 13:00,12.5, with the year"

@@ -32,16 +32,19 @@ def is_text_marker(text: str) -> bool:
     return _TEXT.fullmatch(words.plain(text)) is not None
 
 
-def blank_markers(values: Floats, given: Sequence[str], notes: list[str]) -> Counter[str]:
+def blank_markers(
+    values: Floats, given: Sequence[str], are_prices: bool, notes: list[str]
+) -> Counter[str]:
     """Set markers to NaN and count them.
 
     9999 kW can be a reading, so a suspect is a marker only if it is far from all other values.
+    Prices do stand far apart, and bids end in nines.
     """
     marked = (values > _BEYOND_ANY_READING) | (values < -_BEYOND_ANY_READING)
     for text in given:
         with suppress(ValueError):  # Text is matched while the cells are read.
             marked |= values == float(text.replace(",", "."))
-    suspect = np.isin(values, _SUSPECTS)
+    suspect = np.isin(values, _SUSPECTS[abs(_SUSPECTS) >= (_LARGE[0] if are_prices else 0)])
     trusted = ~(marked | suspect | np.isnan(values))
     low = _STANDS_APART * values.min(where=trusted, initial=0)
     high = _STANDS_APART * values.max(where=trusted, initial=0)
@@ -49,7 +52,8 @@ def blank_markers(values: Floats, given: Sequence[str], notes: list[str]) -> Cou
     _warn_of_kept(values, values[suspect & ~marked], notes)
     found, counts = np.unique(values[marked], return_counts=True)
     values[marked] = np.nan
-    _warn_of_kept(values, _alone(values), notes)
+    if not are_prices:
+        _warn_of_kept(values, _alone(values), notes)
     return Counter({f"{value:.10g}": int(n) for value, n in zip(found, counts, strict=True)})
 
 

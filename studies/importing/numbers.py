@@ -12,7 +12,9 @@ import numpy as np
 from config.errors import InputError
 from planner.series import Floats
 from studies.importing import words
-from studies.importing.markers import is_text_marker
+from studies.importing.cell_units import CellUnits
+from studies.importing.columns import Column
+from studies.importing.markers import blank_markers, is_text_marker
 from studies.importing.options import DecimalMark, ReadOptions
 from studies.importing.phrases import quoted
 from studies.importing.shapes import Ints, grouped, shape_of
@@ -48,6 +50,7 @@ _SHAPES = {
 }
 _SIGNED = re.compile(r"[-+−]?(.*?)([eE][-+]?0{1,3})?")  # noqa: RUF001
 _SUFFIX = re.compile(r"(?<=[0)])\s*[^\W\d_][^\d()]*(?=\)?$)")
+_CURRENCY = re.compile(r" ?(?:[€$£¥]|EUR|USD|GBP)(?:/MWh)? ?")
 _CLEAN = dict.fromkeys(map(ord, _GROUPING + ")")) | {0x2212: "-", ord("("): "-"}
 _AS_PYTHON = {
     _Kind.WHOLE: _CLEAN,
@@ -83,6 +86,10 @@ def is_number(text: str) -> bool:
     return _form(shape_of(text)) is not None
 
 
+def without_currency(text: str) -> str:
+    return _CURRENCY.sub("", text)
+
+
 def unit_in_cells(cells: Iterable[str]) -> Unit | None:
     """The first unit that follows a number, as in `12.5 kW`."""
     forms = map(_form, map(shape_of, cells))
@@ -104,29 +111,35 @@ def marks_proved(cells: Iterable[str]) -> set[DecimalMark]:
 class NumberColumn:
     """Gathers one column, a chunk at a time."""
 
-    def __init__(self, name: str, unit: Unit, options: ReadOptions) -> None:
-        self.name = name
-        self._unit = unit
+    def __init__(self, column: Column, options: ReadOptions) -> None:
+        self._column = column
+        self._options = options
         self._first_bracketed = ""
-        self.text_markers: Counter[str] = Counter()
+        self.markers: Counter[str] = Counter()
         self._given = options.decimal
         self._missing = {words.plain(each) for each in options.missing}
+        self._units = CellUnits(column, is_given=options.unit is not None)
         self._values = bytearray()
         self._kinds = bytearray()
         self._examples: dict[_Kind, str] = {}
 
     def add(self, cells: Sequence[str], lines: Ints) -> None:
+        if self._column.is_price:
+            cells = list(map(without_currency, cells))
         values = np.full(len(cells), np.nan)
         kinds = np.zeros(len(cells), np.int8)
         for form, positions, alike in grouped(cells, _form):
             if form is None:
                 self._count_markers(alike, lines[positions])
                 continue
-            self._check_form(form, self._place(lines[positions[0]], alike[0]))
+            place = self._place(lines[positions[0]], alike[0])
+            if form.is_bracketed:
+                self._first_bracketed = self._first_bracketed or place
             kind, text = form.kind, "\0".join(alike)
             plain = text.replace(form.suffix, "").translate(_AS_PYTHON[kind])
             numbers = np.fromiter(map(float, alike if plain == text else plain.split("\0")), float)
             values[positions] = numbers
+            self._units.add(form.suffix.strip(), positions + len(self._kinds), numbers, place)
             kinds[positions] = kind
             if kind in _SETTLED:
                 # No thousands mark follows a leading zero.
@@ -146,7 +159,7 @@ class NumberColumn:
         }
         for mark, place in proved.items():
             if self._given not in (None, mark):
-                raise InputError(f"{place} does not fit --decimal {self._given}: mend one of them")
+                raise InputError(f"{place} does not fit --decimal {self._given}: fix one of them")
         decimal = self._given
         if doubts := [self._examples[kind] for kind in _SETTLED if kind in self._examples]:
             decimal = decimal or self._settle(set(proved) or nearby, separator, doubts[0], notes)
@@ -161,18 +174,11 @@ class NumberColumn:
             notes.append("Read commas as decimal marks.")
         if self._first_bracketed:
             notes.append(f"Read numbers in brackets as negative, as on {self._first_bracketed}.")
-            if "-" in self.text_markers:
+            if "-" in self.markers:
                 notes.append("Warning: accounting formats write zero as '-', which is a gap here.")
+        self.markers += blank_markers(values, self._options.missing, self._column.is_price, notes)
+        self._units.convert(values, notes)
         return values
-
-    def _check_form(self, form: _Form, place: str) -> None:
-        if form.unit and form.unit != self._unit:
-            raise InputError(
-                f"{place} is in {form.unit.name}, but the column is read as {self._unit.name}: "
-                f"save it in one unit, or give --unit {form.unit.name} if all of it is"
-            )
-        if form.is_bracketed:
-            self._first_bracketed = self._first_bracketed or place
 
     def _settle(
         self, marks: set[DecimalMark], separator: str | None, doubt: str, notes: list[str]
@@ -200,11 +206,11 @@ class NumberColumn:
         for text, count in Counter(cells).items():
             if not is_text_marker(text) and words.plain(text) not in self._missing:
                 raise InputError(
-                    f"{self._place(lines[cells.index(text)], text)} is not a number: mend it, "
+                    f"{self._place(lines[cells.index(text)], text)} is not a number: fix it, "
                     f"or give --missing {quoted(text)} if it stands for no reading"
                 )
             if text.strip():
-                self.text_markers[text.strip()] += count
+                self.markers[text.strip()] += count
 
     def _place(self, line: int, text: str) -> str:
-        return f"line {line}: {quoted(text)} in column {quoted(self.name)}"
+        return f"line {line}: {quoted(text)} in column {quoted(self._column.name)}"

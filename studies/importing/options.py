@@ -23,3 +23,6 @@ class ReadOptions:
     missing: tuple[str, ...] = ()
     encoding: str | None = None
     sheet: str | None = None
+
+
+NO_OPTIONS = ReadOptions()

@@ -42,7 +42,7 @@ class OtherRows:
     def _fault(self, row: Row, line: int, stamp: str) -> str | None:
         if is_comment(row) or stamp in words.TOTAL or cell(row, 0) in words.TOTAL:
             return None
-        values = [cell(row, column.index) for column in self._layout.power]
+        values = [cell(row, column.index) for column in self._layout.values]
         if any(map(is_number, values)):
             if stamp.endswith(" 25") and is_date(stamp.removesuffix(" 25")):
                 raise InputError(
@@ -51,7 +51,7 @@ class OtherRows:
                 )
             fault = (
                 f"line {line}: {quoted(stamp)} in {quoted(self._layout.time_name)} is not a date "
-                "and time: mend or delete that row"
+                "and time: fix or delete that row"
             )
             if re.match(r"\d+[-/.]\w+[-/.]\d", stamp):
                 raise InputError(fault)
@@ -62,7 +62,7 @@ class OtherRows:
 
     def _starts_other_table(self, row: Row) -> bool:
         names = [words.plain(text) for text in row]
-        time, power = self._layout.time.columns[0], self._layout.power
+        time, values = self._layout.time.columns[0], self._layout.values
         is_header = cell(self._header, time) in names and sum(map(bool, names)) > 1
-        differs = any(cell(names, each.index) != cell(self._header, each.index) for each in power)
+        differs = any(cell(names, each.index) != cell(self._header, each.index) for each in values)
         return bool(cell(self._header, time)) and is_header and differs

@@ -2,137 +2,178 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from config.errors import InputError
 from studies.importing import words
-from studies.importing.header import Header
+from studies.importing.columns import Column
+from studies.importing.content import Candidates
 from studies.importing.numbers import is_number, unit_in_cells
-from studies.importing.options import ReadOptions
 from studies.importing.phrases import quoted
-from studies.importing.stamps import is_clock
-from studies.importing.table import Row, cell
-from studies.importing.units import Unit, exact_unit, given_unit, unit_in_name, unit_in_titles
+from studies.importing.publishers import convention_of
+from studies.importing.table import cell
+from studies.importing.units import MW, exact_unit, given_unit, unit_in_name, unit_in_titles
+
+POWER = "power_mw"
+EXTRAS = ("forecast_mw", "load_mw")
 
 
-@dataclass(frozen=True)
-class PowerColumn:
-    index: int
-    name: str
-    unit: Unit
+def choose_wind_columns(table: Candidates, notes: list[str]) -> list[Column]:
+    """The measured power, and any of `EXTRAS`."""
+    power = _power(table, table.named_by_user() or _named(table, POWER) or _guess(table), notes)
+    names = table.header.names
+    return power + [Column(name, i, names[i], MW) for name in EXTRAS for i in _named(table, name)]
 
 
-def choose_power_columns(
-    header: Header, rows: list[Row], free: list[int], options: ReadOptions, notes: list[str]
-) -> list[PowerColumn]:
-    """`free` are the columns that hold no time. Several columns are added up."""
-    if sum(is_clock(name) or name in words.ONE_HOUR for name in header.names) >= 12:
-        raise InputError("each row is a day with a column for each time: save one row a step")
-    if options.column:
-        found = [column for text in options.column for column in header.find(text, "--column")]
-        chosen = [column for column in dict.fromkeys(found) if column in free]
-        if not chosen:
-            raise InputError(f"--column names the time: pick from {header.describe(free)}")
-    else:
-        chosen = _guess(header, rows, free)
-    columns = [
-        PowerColumn(index, header.names[index], _unit(header, rows, index, options.unit))
-        for index in chosen
-    ]
-    notes.append(_describe(header, columns, options))
-    totals = [column for column in chosen if header.names[column] in words.SUM]
-    if 0 < len(totals) < len(chosen):
-        notes.append(f"Warning: {header.describe(totals)} may already hold the other columns.")
-    return columns
+def choose_schedule_columns(table: Candidates, notes: list[str]) -> list[Column]:
+    names, numeric = table.header.names, _numeric(table)
+    levels = [i for i in numeric if names[i] in words.SCHEDULE and names[i] not in words.PRICE]
+    chosen = table.named_by_user() or _named(table, POWER)
+    return _power(table, chosen or (levels if len(levels) == 1 else _guess(table)), notes)
 
 
-def _guess(header: Header, rows: list[Row], free: list[int]) -> list[int]:
-    names = header.names
-    own = [column for column in free if words.plain(names[column]) == "power_mw"]
-    if len(own) == 1:
-        return own
-    numeric = [i for i in free if any(is_number(cell(row, i)) for row in rows)]
-    # A turbine that starts with a long outage has no number in the sample.
-    possible = [
+def _named(table: Candidates, name: str) -> list[int]:
+    found = [i for i in table.free if words.plain(table.header.names[i]) == name]
+    return found if len(found) == 1 else []
+
+
+def _numeric(table: Candidates) -> list[int]:
+    """A turbine that starts with a long outage has no number in the sample, but has a unit."""
+    return [
         i
-        for i in free
-        if (i in numeric or unit_in_name(names[i])) and names[i] not in words.NOT_OUTPUT
+        for i in table.free
+        if unit_in_name(table.header.names[i]) or any(is_number(cell(row, i)) for row in table.rows)
     ]
-    power = [i for i in possible if unit_in_name(names[i]) or names[i] in words.JUST_POWER]
-    if not power and _lists_sources(names):
-        power = [i for i in possible if names[i] in words.WIND]
-    power = power or [i for i in possible if names[i] in words.POWER]
-    power = power or [i for i in possible if not _is_identifier(names[i])]
-    if all(names[i] in words.OTHER_SOURCE and names[i] not in words.WIND for i in power):
-        power = []
-    if len(power) == 1 or (header.row and _are_turbines([names[i] for i in power])):
-        return _with_namesakes(power, names, free)
-    for meaning in (words.JUST_POWER, words.WIND):
-        found = [i for i in power if names[i] in meaning and unit_in_name(names[i])]
-        if len(found) == 1:
-            return found
-    if not power:
+
+
+def _guess(table: Candidates) -> list[int]:
+    header, names = table.header, table.header.names
+    rivals = _rivals(table)
+    if not rivals:
         raise InputError(
-            f"no column looks like measured power among {header.describe(free)}: "
+            f"no column looks like measured power among {header.describe(table.free)}: "
             "name it with --column"
         )
+    if len(rivals) == 1:
+        return rivals
+    if header.row and _are_turbines([names[i] for i in rivals]):
+        return [i for i in table.free if _are_namesakes(names[i], names[rivals[0]])]
+    # A word that is not understood may mean "available", so such a name wins over no other.
+    shared = set.intersection(*(set(words.split(names[i])) for i in rivals))
+    clear = [
+        i
+        for i in rivals
+        if all(word in shared or word in words.PLAIN for word in words.split(names[i]))
+        and any(names[i] in meaning for meaning in (words.JUST_POWER, words.WIND, words.ACTUAL))
+        and (_says_power(names[i]) or unit_in_name(names[i]) or _count_sources(names) > 1)
+    ]
+    if len(clear) == 1:
+        return clear
     raise InputError(
-        f"power may be in {header.describe(power)}: pick one with --column; to add several, "
+        f"power may be in {header.describe(rivals)}: pick one with --column; to add several, "
         "repeat it or give a pattern with *"
     )
 
 
-def _lists_sources(names: list[str]) -> bool:
-    """Beside coal and hydro, "wind" is power. In a turbine's own log, it is a speed."""
+def _rivals(table: Candidates) -> list[int]:
+    """The columns that could be the power. A unit alone makes a rival, and never a winner."""
+    names = table.header.names
+    possible = [
+        i
+        for i in _numeric(table)
+        if names[i] not in words.NOT_OUTPUT
+        and (names[i] not in words.OTHER_SOURCE or names[i] in words.WIND)
+    ]
+    with_unit = [i for i in possible if unit_in_name(names[i])]
+    named = [i for i in possible if _says_power(names[i])]
+    wind = [i for i in possible if names[i] in words.WIND]
+    if named or _are_turbines([names[i] for i in with_unit]):
+        # In a turbine's own log, "wind" is a speed. Beside coal, or at 500, it is not.
+        is_log = not _count_sources(names) and not any(names[i] in words.SUM for i in named)
+        wind = [i for i in wind if not is_log or _has_hundreds(table, i)]
+    elif not wind:
+        with_unit += [i for i in possible if not _is_explained(table, i, bool(with_unit))]
+    return sorted({*with_unit, *named, *wind})
+
+
+def _says_power(name: str) -> bool:
+    if name in words.POWER or name in words.JUST_POWER:
+        return True
+    return bool(unit_in_name(name)) and (name in words.TURBINE or name in words.FARM)
+
+
+def _count_sources(names: list[str]) -> int:
     sources = words.OTHER_SOURCE.pattern.findall(" ".join(map(words.spaced, names)))
-    return len(set(sources) - {"oil"}) > 1
+    return len(set(sources))
 
 
-def _is_identifier(name: str) -> bool:
-    return (name in words.IDENTIFIER or name in words.TURBINE) and not re.search(r"\d", name)
+def _has_hundreds(table: Candidates, column: int) -> bool:
+    return any(re.match(r"[1-8]\d\d", cell(row, column)) for row in table.rows)
+
+
+def _is_explained(table: Candidates, column: int, has_rival: bool) -> bool:
+    """Whether a column with no sign of power is known to be something else."""
+    name = table.header.names[column]
+    if (name in words.IDENTIFIER or name in words.TURBINE) and not re.search(r"\d", name):
+        return True
+    is_unnamed = not any(map(str.isalpha, cell(table.header.row, column)))
+    meanings = (words.STATUS, words.REMARK, words.TIME, words.HOUR, words.CALENDAR)
+    return has_rival and (is_unnamed or name[-1] in ")]" or any(name in each for each in meanings))
 
 
 def _are_turbines(names: Sequence[str]) -> bool:
     """Names that differ in a number and in nothing else."""
-    if len(set(names)) < len(names) or all(name in words.OTHER_NUMBER for name in names):
+    if len(set(names)) < max(2, len(names)) or all(name in words.OTHER_NUMBER for name in names):
         return False
-    return len(set(map(words.unnumbered, names))) == 1
+    return all(_are_namesakes(name, names[0]) for name in names)
 
 
-def _with_namesakes(chosen: list[int], names: list[str], free: list[int]) -> list[int]:
-    if len(chosen) == 1:
-        return chosen
-    return [i for i in free if words.unnumbered(names[i]) == words.unnumbered(names[chosen[0]])]
+def _are_namesakes(name: str, other: str) -> bool:
+    return words.unnumbered(name) == words.unnumbered(other)
 
 
-def _unit(header: Header, rows: list[Row], column: int, given: str | None) -> Unit:
-    if given is not None:
-        return given_unit(given)
+def _power(table: Candidates, chosen: list[int], notes: list[str]) -> list[Column]:
+    columns = [_with_unit(table, index) for index in dict.fromkeys(chosen)]
+    notes.append(_describe(table, columns))
+    totals = [each.index for each in columns if each.name in words.SUM]
+    if 0 < len(totals) < len(columns):
+        notes.append(
+            f"Warning: {table.header.describe(totals)} may already hold the other columns."
+        )
+    return columns
+
+
+def _with_unit(table: Candidates, column: int) -> Column:
+    header, given = table.header, table.options.unit
     name = header.names[column]
-    unit = unit_in_name(name) or unit_in_cells(cell(row, column) for row in rows)
+    convention = convention_of(header)
+    unit = MW if convention and words.plain(name) in convention.in_mw else unit_in_name(name)
+    unit = unit or unit_in_cells(cell(row, column) for row in table.rows)
+    beside = None
     if unit is None and name not in words.NOT_OUTPUT and not re.search(r"[(\[]", name):
-        beside = {exact_unit(cell(row, column + 1)) for row in rows}
-        unit = (beside.pop() if len(beside) == 1 else None) or unit_in_titles(header.titles)
+        for other in [column + 1, *(i for i in table.free if header.names[i] in words.UNIT)]:
+            if units := [each for row in table.rows if (each := exact_unit(cell(row, other)))]:
+                # One unit throughout is a name, which --unit outranks.
+                unit, beside = units[0], None if given and len(set(units)) == 1 else other
+                break
+        unit = unit or unit_in_titles(header.titles)
+    unit = unit if given is None else given_unit(given)
     if unit is None:
         raise InputError(
-            f"column {quoted(name)} names no unit of power: give --unit W, kW or MW, "
-            "or kWh or MWh for energy per step"
+            f"column {quoted(name)} names no unit of power: give --unit W, kW or MW, or kWh or "
+            "MWh for energy per step; or pick another with --column"
         )
-    return unit
+    return Column(POWER, column, name, unit, beside)
 
 
-def _describe(header: Header, columns: list[PowerColumn], options: ReadOptions) -> str:
+def _describe(table: Candidates, columns: list[Column]) -> str:
     units = " and ".join(
         dict.fromkeys(
             f"{each.unit.name}{' of energy per step' if each.unit.is_energy else ''}"
             for each in columns
         )
     )
-    names = header.describe([each.index for each in columns])
+    names = table.header.describe([each.index for each in columns])
     action = f"Added up {len(columns)} columns, {names}," if len(columns) > 1 else f"Read {names}"
-    open_to = [
-        flag
-        for flag, value in (("--column", options.column), ("--unit", options.unit))
-        if not value
-    ]
-    return f"{action} as {units}" + (f" (if not: {', '.join(open_to)})." if open_to else ".")
+    given = {"--column": table.options.column, "--unit": table.options.unit}
+    open_to = ", ".join(flag for flag, value in given.items() if not value)
+    return f"{action} as {units}" + (f" (if not: {open_to})." if open_to else ".")

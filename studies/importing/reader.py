@@ -1,176 +1,127 @@
-"""From a file to a series."""
+"""From files to values at even steps in UTC, whatever they measure."""
 
-import os
-from pathlib import Path
+from dataclasses import dataclass
 
 import numpy as np
 
 from config.errors import InputError
 from planner.series import Floats
-from studies.importing import limits, words
-from studies.importing.carried_dates import carry_dates_down, refuse_undated_day
-from studies.importing.date_order import settle_dates
-from studies.importing.delimited import open_text
-from studies.importing.grid import Grid, find_grid, stated_step_ms
-from studies.importing.layout import Layout, find_layout
+from studies.importing.columns import Column
+from studies.importing.content import Content
+from studies.importing.date_order import open_dates
+from studies.importing.grid import find_grid, stated_step_ms
+from studies.importing.holding import hold
+from studies.importing.joining import join, joined_notes
 from studies.importing.options import ReadOptions
-from studies.importing.periods import periods_to_utc, time_intervals
-from studies.importing.phrases import SECOND_MS, counted, duration, moment, quoted
-from studies.importing.readings import Label
-from studies.importing.record import WindRecord
-from studies.importing.scan import scan
-from studies.importing.shapes import Flags
-from studies.importing.table import Progress, Table
-from studies.importing.timeline import choose_stamps, mend_midnights, refuse_broken_clock, to_utc
-from studies.importing.totals import Part, add_up
-from studies.importing.turbines import find_turbines
-from studies.importing.workbook import open_workbook
-from studies.importing.zones import given_zone
+from studies.importing.phrases import SECOND_MS, counted, duration, listed, moment, quoted
+from studies.importing.readings import codes_of
+from studies.importing.selection import scan_files
+from studies.importing.sources import Paths, name_of, naming
+from studies.importing.step_ends import are_end_stamps
+from studies.importing.table import Progress
+from studies.importing.totals import add_up
 
-_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_PACKED_STARTS = (b"\x1f\x8b", b"BZh", b"\xfd7zX", b"7z\xbc\xaf")
-_NO_OPTIONS = ReadOptions()
 _NO_ACCIDENT = 8  # readings, each between two gaps
 
 
-def read_wind(
-    path: str | os.PathLike[str],
-    options: ReadOptions = _NO_OPTIONS,
-    progress: Progress | None = None,
-) -> WindRecord:
-    """What the file measured, in MW at even steps in UTC. A gap is NaN.
+@dataclass(frozen=True)
+class Steps:
+    """`values` go by quantity, with NaN for a gap. `first` is the first file's main column."""
 
-    `progress` is called with the share of the file that has been read.
-    """
-    try:
-        return _read(Path(path), options, progress)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}: check the path") from None
+    start_ms: int
+    step_ms: int
+    values: dict[str, Floats]
+    first: Column
+    notes: list[str]
 
+    @property
+    def start_s(self) -> float:
+        return self.start_ms / SECOND_MS
 
-def _read(path: Path, options: ReadOptions, progress: Progress | None) -> WindRecord:
-    notes: list[str] = []
-    table = carry_dates_down(_open(path, options, notes), notes)
-    layout = find_layout(table, options, notes)
-    stamps_end = choose_stamps(layout, options.stamps, notes) == "end"
-    values, turbines, grid = _place_rows(table, layout, options, stamps_end, notes, progress)
-    parts = [
-        Part(column.name, values[column.index], column.unit.factor(grid.step_ms))
-        for column in layout.power
-    ]
-    power_mw = add_up(parts, turbines, grid, notes)
-    measured = ~np.isnan(power_mw)
-    if not measured.any():
-        raise InputError(
-            f"no step has a reading in {layout.header.describe([c.index for c in layout.power])}"
-            f"{' for every turbine' if turbines else ''}: pick others with --column or --where"
+    @property
+    def step_s(self) -> float:
+        return self.step_ms / SECOND_MS
+
+    def extent(self, quantity: str) -> str:
+        size = len(self.values[quantity])
+        missing = np.count_nonzero(np.isnan(self.values[quantity]))
+        return (
+            f"{counted(size - missing, 'step')} of {duration(self.step_ms)} from "
+            f"{moment(self.start_ms)} to {moment(self.start_ms + size * self.step_ms)}"
+            + (f", {counted(missing, 'step')} missing" if missing else "")
         )
-    if layout.is_energy and not grid.is_stated:
-        _refuse_lone_energies(measured, grid.step_ms)
-    span = slice(int(measured.argmax()), grid.size - int(measured[::-1].argmax()))
-    extras = {}
-    for name, index in layout.extras.items():
-        remarks: list[str] = []
-        total = add_up([Part(name, values[index], 1)], turbines, grid, remarks)[span]
-        notes += [f"{name}: {remark}" for remark in remarks if remark not in notes]
-        extras[name] = None if np.isnan(total).all() else total
-    _check_for_counter(power_mw[span], layout, options, notes)
-    start_ms = grid.first_ms + (span.start - stamps_end) * grid.step_ms
-    notes.append(_summary(power_mw[span], start_ms, grid.step_ms))
-    return WindRecord(
-        start_ms / SECOND_MS,
-        grid.step_ms / SECOND_MS,
-        power_mw[span],
-        notes=tuple(dict.fromkeys(notes)),
-        **extras,
+
+
+def read_steps(
+    paths: Paths, main: str, content: Content, options: ReadOptions, progress: Progress | None
+) -> Steps:
+    """Several files make one series, which runs from the first value of `main` to its last."""
+    notes: list[str] = []
+    files = scan_files(paths, content, options, notes, progress)
+    all_dates = open_dates([file.readings for file in files])
+    rules, times = [], []
+    for file in files:
+        with naming(file.name):
+            rules.append(file.settle_clock(all_dates))
+    with naming(name_of(paths)):
+        stamps_end = are_end_stamps(rules, notes)
+    for file in files:
+        with naming(file.name):
+            times.append(file.times_in_utc(stamps_end))
+    notes[:0] = joined_notes(files)
+    with naming(name_of(paths)):
+        rows = join(files, times, notes)
+        # A year of seconds is large, so free the stamps as the files wrote them.
+        del files, times, file
+        stated_ms = stated_step_ms(rows.lengths_ms, rows.is_energy)
+        codes = codes_of(rows.turbines, len(rows.utc_ms))
+        holds = content.is_set and not rows.is_energy
+        grid = find_grid(rows.utc_ms, codes, stated_ms, rows.is_energy, holds, notes)
+        parts, turbines, columns = rows.parts(grid.step_ms), rows.turbines, rows.columns
+        del rows, codes
+        values = {}
+        for quantity, its_parts in parts.items():
+            remarks: list[str] = []
+            values[quantity] = add_up(its_parts, turbines, grid, remarks)
+            prefix = "" if quantity == main else f"{quantity}: "
+            notes += [prefix + remark for remark in remarks if remark not in notes]
+        start_ms = grid.first_ms - stamps_end * grid.step_ms
+        if holds:
+            start_ms = hold(values, start_ms, grid.step_ms, stamps_end, notes)
+        mains = [column for column in columns if column.quantity == main]
+        span = _measured_span(values.get(main), mains, grid.is_stated, grid.step_ms)
+    return Steps(
+        start_ms + span.start * grid.step_ms,
+        grid.step_ms,
+        {name: each[span] for name, each in values.items() if not np.isnan(each[span]).all()},
+        mains[0],
+        list(dict.fromkeys(notes)),
     )
 
 
-def _open(path: Path, options: ReadOptions, notes: list[str]) -> Table:
-    size = path.stat().st_size
-    if not path.is_file():
-        raise InputError("this is a folder, pipe or device: give the path of a file")
-    if size > limits.MAX_FILE_BYTES:
+def _measured_span(
+    values: Floats | None, columns: list[Column], is_step_stated: bool, step_ms: int
+) -> slice:
+    if values is None:
         raise InputError(
-            f"over the limit of {limits.MAX_FILE_BYTES >> 30} GiB: "
-            "export fewer columns, or split the file"
+            "there are only imbalance prices: give the file of day-ahead prices too, "
+            "or name the price with --column"
         )
-    with path.open("rb") as file:
-        start = file.read(4)
-    if start.startswith(_PACKED_STARTS):
-        raise InputError("this is a compressed file: unpack it first")
-    return (open_workbook if start in _WORKBOOK_STARTS else open_text)(path, options, notes)
-
-
-def _place_rows(
-    table: Table,
-    layout: Layout,
-    options: ReadOptions,
-    stamps_end: bool,
-    notes: list[str],
-    progress: Progress | None,
-) -> tuple[dict[int, Floats], Label | None, Grid]:
-    """Each row's values, turbine and step. The stamps are freed on return."""
-    zone = None if options.timezone is None else given_zone(options.timezone)
-    readings = scan(table, layout, options, notes, progress)
-    dotted = layout.stamp_form is not None and layout.stamp_form.groupdict().get("mark") == "."
-    settle_dates(readings, options.date_order, dotted, notes)
-    turbines = find_turbines(readings, notes)
-    codes = turbines.codes if turbines else np.zeros(len(readings.lines), np.int16)
-    match layout.time.numbering:
-        case (_periods,):
-            utc_ms = periods_to_utc(readings, layout, zone, notes)
-        case (_hours, _intervals):
-            time_intervals(readings, layout, options.stamps, notes)
-            utc_ms = to_utc(readings, layout, codes, zone, stamps_end, notes)
-        case _:
-            refuse_broken_clock(readings, layout, codes)
-            mend_midnights(readings.wall_ms, codes, notes)
-            utc_ms = to_utc(readings, layout, codes, zone, stamps_end, notes)
-    if table.has_carried_dates:
-        refuse_undated_day(readings, codes)
-    values, stated_ms = readings.values, stated_step_ms(readings.lengths_ms, layout.is_energy)
-    del readings
-    return values, turbines, find_grid(utc_ms, codes, stated_ms, layout.is_energy, notes)
-
-
-def _refuse_lone_energies(measured: Flags, step_ms: int) -> None:
-    """An hour's energy in one of its four rows would come out four times too high."""
-    if np.count_nonzero(measured) >= _NO_ACCIDENT and not (measured[1:] & measured[:-1]).any():
+    measured = ~np.isnan(values)
+    if not measured.any():
+        names = listed(dict.fromkeys(quoted(column.name) for column in columns), most=20)
+        raise InputError(
+            f"no step has a reading in {names} for every turbine or column: "
+            "pick others with --column or --where"
+        )
+    # An hour's energy in one of its four rows would come out four times too high.
+    is_lone = (
+        np.count_nonzero(measured) >= _NO_ACCIDENT and not (measured[1:] & measured[:-1]).any()
+    )
+    if is_lone and not is_step_stated and any(column.unit.is_energy for column in columns):
         raise InputError(
             f"the rows are {duration(step_ms)} apart, but no two in a row have energy in full, so "
             "it is unclear how long each reading took: export every turbine at one step, "
             "without empty rows between"
         )
-
-
-def _check_for_counter(
-    power_mw: Floats, layout: Layout, options: ReadOptions, notes: list[str]
-) -> None:
-    """A meter's running total has a unit of energy too, but it never falls."""
-    column = layout.power[0]
-    if not column.unit.is_energy:
-        return
-    known = power_mw[~np.isnan(power_mw)]
-    rises = np.diff(known)
-    if not (rises > 0).any() or np.count_nonzero(rises < 0) > len(rises) / 500:
-        return
-    doubt = f"{quoted(column.name)} never falls, so it may be a meter's running total"
-    is_clear = column.name in words.COUNTER or known[0] > 1000 * rises.max() or len(known) > 500
-    if is_clear and options.unit is None:
-        raise InputError(f"{doubt}: pick power with --column, or confirm --unit {column.unit.name}")
-    if is_clear or len(known) > 12:
-        notes.append(f"Warning: {doubt} and not energy per step.")
-
-
-def _summary(power_mw: Floats, start_ms: int, step_ms: int) -> str:
-    measured = ~np.isnan(power_mw)
-    count = np.count_nonzero(measured)
-    gaps = f", {counted(len(power_mw) - count, 'step')} missing" if count < len(power_mw) else ""
-    return (
-        f"{counted(count, 'step')} of {duration(step_ms)} from {moment(start_ms)} to "
-        f"{moment(start_ms + len(power_mw) * step_ms)}{gaps}; "
-        f"mean {power_mw.mean(where=measured):,.3f} MW, peak {np.nanmax(power_mw):,.3f} MW."
-    )
+    return slice(int(measured.argmax()), len(values) - int(measured[::-1].argmax()))

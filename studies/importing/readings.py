@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planner.series import Floats
+from studies.importing.columns import Column
 from studies.importing.shapes import Ints
 
 Codes = NDArray[np.int16]
@@ -27,9 +28,10 @@ class Label:
 
 @dataclass(frozen=True)
 class Readings:
-    """The first three fields are those of `ParsedStamps`. `values` go by column index.
+    """The first three fields are those of `ParsedStamps`.
 
     `lengths_ms` counts the rows that give their own end, by how long they last.
+    `has_24_00` is whether most midnights are written so.
     """
 
     wall_ms: Ints
@@ -38,5 +40,11 @@ class Readings:
     lines: NDArray[np.int32]
     zone_names: set[str]
     lengths_ms: Counter[int]
-    values: dict[int, Floats]
+    has_24_00: bool
+    values: dict[Column, Floats]
     labels: list[Label]
+
+
+def codes_of(turbines: Label | None, count: int) -> Codes:
+    """The turbine of each of `count` rows."""
+    return turbines.codes if turbines else np.zeros(count, np.int16)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from planner.prices import Prices
 from planner.series import Series
 
 
@@ -9,4 +10,9 @@ from planner.series import Series
 class WindRecord(Series):
     """A series, with one sentence for each thing that was assumed, filled or skipped."""
 
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class PriceRecord(Prices):
     notes: tuple[str, ...] = ()

@@ -11,9 +11,9 @@ import numpy as np
 
 from config.errors import InputError
 from planner.series import Floats
-from studies.importing import words
+from studies.importing import limits, words
+from studies.importing.columns import Column
 from studies.importing.layout import Layout
-from studies.importing.markers import blank_markers
 from studies.importing.numbers import NumberColumn
 from studies.importing.options import ReadOptions
 from studies.importing.other_rows import OtherRows
@@ -23,7 +23,6 @@ from studies.importing.row_filter import RowFilter
 from studies.importing.shapes import Ints
 from studies.importing.stamps import NO_CLOCK, clocks_ms
 from studies.importing.table import Chunk, Progress, Row, Table, is_comment
-from studies.importing.units import given_unit
 
 _MOST_LABEL_VALUES = 5000
 
@@ -65,6 +64,15 @@ def _column(rows: list[Row], index: int) -> list[str]:
         return [row[index] if index < len(row) else "" for row in rows]
 
 
+def _cells(rows: list[Row], column: Column) -> list[str]:
+    """A unit in a column of its own is put after its number."""
+    cells = _column(rows, column.index)
+    if column.unit_index is None:
+        return cells
+    pairs = zip(cells, _column(rows, column.unit_index), strict=True)
+    return [f"{text} {unit}" if text.rstrip()[-1:].isdigit() else text for text, unit in pairs]
+
+
 class _LabelColumn:
     def __init__(self) -> None:
         self.values: list[str] = []
@@ -85,19 +93,15 @@ class _Scanner:
 
     def __init__(self, layout: Layout, options: ReadOptions, chosen: list[int]) -> None:
         self._layout = layout
-        self._missing = options.missing
         self._other_rows = OtherRows(layout)
-        units = dict.fromkeys(layout.extras.values(), given_unit("MW"))
-        units = {column.index: column.unit for column in layout.power} | units
-        self._numbers = {
-            i: NumberColumn(layout.header.names[i], unit, options) for i, unit in units.items()
-        }
+        self._numbers = {column: NumberColumn(column, options) for column in layout.values}
         self._chosen = chosen
         self._labels = {index: _LabelColumn() for index in chosen + layout.labels}
         self._wall_ms, self._open_date = bytearray(), bytearray()
         self._offset_min, self._lines = bytearray(), bytearray()
         self._zone_names: set[str] = set()
         self._lengths_ms: Counter[int] = Counter()
+        self._count_24_00 = 0
 
     def add(self, rows: list[Row], lines: Ints) -> None:
         time = self._layout.time
@@ -118,12 +122,14 @@ class _Scanner:
         self._open_date += stamps.open_date[dated].tobytes()
         self._offset_min += stamps.offset_min[dated].tobytes()
         self._lines += lines.astype(np.int32).tobytes()
+        limits.check_rows(len(self._lines) // 4)
+        self._count_24_00 += stamps.count_24_00
         self._zone_names |= stamps.zone_names
         ends_ms = stamps.until_ms[dated] if time.end is None else clocks_ms(_column(rows, time.end))
         lengths_ms = (ends_ms - stamps.wall_ms[dated]) % DAY_MS
         self._lengths_ms.update(lengths_ms[ends_ms != NO_CLOCK].tolist())
-        for index, numbers in self._numbers.items():
-            numbers.add(_column(rows, index), lines)
+        for column, numbers in self._numbers.items():
+            numbers.add(_cells(rows, column), lines)
         for index, label in list(self._labels.items()):
             label.add(_column(rows, index))
             if len(label.values) > _MOST_LABEL_VALUES:
@@ -134,13 +140,15 @@ class _Scanner:
             raise InputError("no row has a readable stamp: write stamps like 2024-01-31 13:00")
         self._other_rows.report(notes)
         names = self._layout.header.names
+        wall_ms = np.frombuffer(self._wall_ms, np.int64)
         return Readings(
-            np.frombuffer(self._wall_ms, np.int64),
+            wall_ms,
             np.frombuffer(self._open_date, np.int32),
             np.frombuffer(self._offset_min, np.int16),
             np.frombuffer(self._lines, np.int32),
             self._zone_names,
             self._lengths_ms,
+            2 * self._count_24_00 > int(np.count_nonzero(wall_ms % DAY_MS == 0)),
             self._values(separator, notes),
             [
                 Label(
@@ -153,12 +161,12 @@ class _Scanner:
             ],
         )
 
-    def _values(self, separator: str | None, notes: list[str]) -> dict[int, Floats]:
+    def _values(self, separator: str | None, notes: list[str]) -> dict[Column, Floats]:
         values = {}
         markers: Counter[str] = Counter()
-        for index, column in self._numbers.items():
-            values[index] = column.finish(self._layout.decimal_marks, separator, notes)
-            markers += column.text_markers + blank_markers(values[index], self._missing, notes)
+        for column, numbers in self._numbers.items():
+            values[column] = numbers.finish(self._layout.decimal_marks, separator, notes)
+            markers += numbers.markers
         if markers:
             found = listed(f"{quoted(text)} ({count:,})" for text, count in markers.most_common())
             notes.append(f"Took these as no reading: {found}.")

@@ -53,6 +53,7 @@ _UNTIL = (
 _CLOCK_ONLY = re.compile(
     rf"\s*(?=00?[ab]?[:h時]|00?\s*[ap]m){_CLOCK}(?:{_OFFSET}|{_ZONE})?(?:{_UNTIL})?\s*", re.I
 )
+_IN_PROSE = [re.compile(f"{date}(?![0:])", re.I) for date in _DATES]
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 
 
@@ -75,7 +76,7 @@ class ParsedStamps:
     """A date such as 01/02/2024 is kept aside in `open_date`, as the number 01022024.
 
     `wall_ms` is the clock reading counted from 1970, or from midnight while the date is open.
-    `until_ms` is the time of day at which a range ends.
+    `until_ms` is the time of day at which a range ends. `count_24_00` counts the stamps at 24:00.
     """
 
     readable: Flags
@@ -84,6 +85,7 @@ class ParsedStamps:
     offset_min: NDArray[np.int16]
     until_ms: Ints
     zone_names: set[str] = field(default_factory=set)
+    count_24_00: int = 0
 
     @classmethod
     def blank(cls, count: int) -> "ParsedStamps":
@@ -108,6 +110,18 @@ def is_date(text: str) -> bool:
     return form_of(text) is not None
 
 
+def dates_in(text: str) -> list[tuple[str, str]]:
+    """Each date in a line of prose, after the words that lead up to it."""
+    found, done, shape = [], 0, shape_of(text[:1000])
+    for start in (each.start() for each in re.finditer(r"(?<![0a-zA-Z.])\w", shape)):
+        forms = (pattern.match(shape, start) for pattern in _IN_PROSE if start >= done)
+        dates = (text[start : form.end()].rstrip(".") for form in forms if form)
+        if date := next(filter(is_date, dates), None):
+            found.append((text[done:start], date))
+            done = start + len(date)
+    return found
+
+
 def is_clock(text: str) -> bool:
     return len(text) <= _LONGEST and _CLOCK_ONLY.fullmatch(shape_of(text)) is not None
 
@@ -130,6 +144,7 @@ def parse_stamps(cells: Sequence[str], dash_is_range: bool = False) -> ParsedSta
         offset_min, good_offset = _offset(fields, parsed.zone_names)
         parsed.readable[positions] = good_clock & good_date & good_offset
         parsed.wall_ms[positions] = days * DAY_MS + clock_ms
+        parsed.count_24_00 += int(np.count_nonzero(clock_ms == DAY_MS))
         parsed.open_date[positions] = open_date
         parsed.offset_min[positions] = offset_min
     return parsed

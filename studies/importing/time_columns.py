@@ -12,6 +12,7 @@ from studies.importing.header import Header
 from studies.importing.numbered import numbering_columns, parse_numbered
 from studies.importing.options import ReadOptions
 from studies.importing.phrases import DAY_MS
+from studies.importing.publishers import convention_of
 from studies.importing.stamps import (
     NO_OFFSET,
     ParsedStamps,
@@ -23,7 +24,6 @@ from studies.importing.stamps import (
 from studies.importing.table import Row, cell
 
 _CLOCK_NAME = re.compile(r"(time|hhmm|zeit|uhrzeit)( ?[(\[].*)?")
-_DATE_AND_HOUR = "{} {}"
 _TIGHT_RANGE = re.compile(r"(?<![:\d])(\d\d?):(\d\d)(?::00)?-(\d\d?):(\d\d)(?::00)?$")
 
 
@@ -39,8 +39,7 @@ class TimeColumns:
     template: str = "{}"
     count: Count | None = None
     dash_is_range: bool = False
-    counts_hours_to_24: bool = False
-    shows_24_00: bool = False
+    is_utc_beside_local: bool = False
     end: int | None = None
     numbering: tuple[int, ...] = ()
 
@@ -91,15 +90,11 @@ def choose_time_columns(
         notes.append(f"Took time from {header.describe(time.columns)} (if not: --time-column).")
     if time.numbering:
         return _with_zone(header, rows, time, options, notes)
-    texts = time.texts_of(rows)
+    in_utc = {column for column in dates if _is_utc(header.names[column])}
     time = replace(
         time,
-        dash_is_range=_dash_is_range(texts),
-        shows_24_00=any(re.search(r"[ T]24:00", text) for text in texts),
-        counts_hours_to_24=(
-            header.names[time.columns[-1]] in words.HOUR or time.template == _DATE_AND_HOUR
-        )
-        and any(cell(row, time.columns[-1]) == "24" for row in rows),
+        dash_is_range=_dash_is_range(time.texts_of(rows)),
+        is_utc_beside_local=time.columns[0] in in_utc and len(in_utc) < len(dates),
         end=_end_column(header, rows, time),
     )
     return _with_zone(header, rows, time, options, notes)
@@ -119,7 +114,7 @@ def _end_column(header: Header, rows: list[Row], time: TimeColumns) -> int | Non
 
 
 def _is_utc(name: str) -> bool:
-    return re.search(r"utc(?! ?[-+] ?0?[1-9])", words.plain(name)) is not None
+    return re.search(r"(utc|gmt)(?! ?[-+] ?0?[1-9])", words.plain(name)) is not None
 
 
 def _with_zone(
@@ -139,7 +134,7 @@ def _with_zone(
     if not time.count and not time.numbering and names_zone(zoned):
         notes.append(f"Took each stamp's zone from {header.describe([column])}.")
         return zoned
-    if options.timezone is None:
+    if options.timezone is None and convention_of(header) is None:
         raise InputError(
             f"{header.describe([column])} does not say clearly which time zone this is: "
             "give --timezone, such as America/Chicago or +10:00"
@@ -158,8 +153,8 @@ def _from_dates(
     def merit(column: int) -> tuple[bool, ...]:
         name, form = header.names[column], form_of(cell(rows[0], column))
         varies = len({cell(row, column) for row in rows}) > 1
-        # Whoever gives a local zone means the local column, where there is one in UTC too.
-        wants_utc = (options.timezone or "UTC").upper() == "UTC"
+        # Of two columns that name no zone, whoever gives a local zone means the local one.
+        wants_local = (options.timezone or "UTC").upper() != "UTC"
         has_offset = bool(form and (form["sign"] or form["zone"]))
         timed = varies and _has_clock(rows, column)
         return (
@@ -167,9 +162,8 @@ def _from_dates(
             timed,
             _fits_stamps(name, options),
             has_offset,
-            _is_utc(name) == wants_utc,
-            ("utc" in words.plain(name)) == wants_utc,
-            (name in words.LOCAL_TIME) != wants_utc,
+            _is_utc(name),
+            (name in words.LOCAL_TIME) == wants_local,
         )
 
     date = max(dates, key=merit)
@@ -182,7 +176,7 @@ def _from_dates(
         # Whatever its name, a column that the user calls time and that counts 24 holds hours.
         counted = {cell(row, others[0]).lstrip("0") or "0" for row in rows}
         if any(counted == set(map(str, range(first, first + 24))) for first in (0, 1)):
-            return TimeColumns((date, others[0]), _DATE_AND_HOUR)
+            return TimeColumns((date, others[0]), "{} {}")
         if _mostly(rows, others[0], str.isdecimal) and not _has_clock(rows, date):
             return _numbered((date,), "{}", (others[0],))
     return time

@@ -8,10 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from config.errors import InputError
-from studies.importing import words
 from studies.importing.clock_changes import LocalRows, Placed, clock_changes, is_padded, place
 from studies.importing.layout import Layout
-from studies.importing.options import Stamps
 from studies.importing.phrases import DAY_MS, HOUR_MS, MINUTE_MS, moment, quoted
 from studies.importing.readings import Codes, Readings
 from studies.importing.shapes import Flags, Ints
@@ -28,34 +26,6 @@ _SUMMER_TIME_ZONES = (
     "Australia/Sydney",
     "Pacific/Auckland",
 )
-
-
-def choose_stamps(layout: Layout, given: Stamps | None, notes: list[str]) -> Stamps:
-    """Whether a stamp is the start or the end of its step."""
-    if layout.time.numbering:
-        if given == "end" and len(layout.time.numbering) == 1:
-            raise InputError("the periods are numbered, which gives their start: omit --stamps")
-        return "start"
-    form = layout.stamp_form
-    if layout.time.dash_is_range or (form and form["until"]):
-        if given == "end":
-            raise InputError("the stamps are ranges, which give their own start: omit --stamps")
-        return "start"
-    if given:
-        return given
-    name = layout.time_name
-    says_end = [name] if name in words.END and name not in words.START else []
-    says_end += [title for title in layout.header.titles if title in words.STAMPS_AT_END]
-    if says_end or layout.time.counts_hours_to_24:
-        reason = f"{quoted(says_end[0])} says" if says_end else "the hours run to 24"
-        notes.append(
-            f"Took each stamp as the end of its step, as {reason} (if not: --stamps start)."
-        )
-        return "end"
-    notes.append("Took each stamp as the start of its step (if not: --stamps end).")
-    if layout.time.shows_24_00:
-        notes.append("Warning: a stamp of 24:00 is a sign that stamps end their steps.")
-    return "start"
 
 
 def refuse_broken_clock(readings: Readings, layout: Layout, turbines: Codes) -> None:
@@ -81,16 +51,22 @@ def refuse_broken_clock(readings: Readings, layout: Layout, turbines: Codes) -> 
         )
 
 
-def mend_midnights(wall_ms: Ints, turbines: Codes, notes: list[str]) -> None:
-    """Where a day's last step ends at 00:00, that stamp often keeps the day's date."""
+def fix_midnights(wall_ms: Ints, turbines: Codes, notes: list[str]) -> bool:
+    """Whether a day's last step ends at a 00:00 that keeps the day's date, which is put right."""
     own_ms = wall_ms[turbines == turbines[0]] if turbines.any() else wall_ms
     rows = np.flatnonzero(own_ms % DAY_MS == 0)
     if not len(rows) or rows[0] == 0:
-        return
+        return False
     before_ms = own_ms[rows - 1] - own_ms[rows]
-    if ((before_ms > DAY_MS / 2) & (before_ms < DAY_MS)).all() and _mostly_rises(own_ms):
+    after_ms = own_ms[np.minimum(rows + 1, len(own_ms) - 1)] - own_ms[rows]
+    is_last = (
+        (before_ms > DAY_MS / 2) & (before_ms < DAY_MS) & ((after_ms <= 0) | (after_ms >= DAY_MS))
+    )
+    if is_last.all() and _mostly_rises(own_ms):
         wall_ms[wall_ms % DAY_MS == 0] += DAY_MS
         notes.append("Took 00:00 as the end of its date, since it follows that date's other rows.")
+        return True
+    return False
 
 
 def _mostly_rises(wall_ms: Ints) -> bool:
@@ -119,7 +95,7 @@ def to_utc(
         if zone not in (None, UTC):
             notes.append("The stamps give their own offset from UTC, which outranks --timezone.")
         return utc_ms
-    values = np.nan_to_num(readings.values[layout.power[0].index][local], copy=False, nan=np.inf)
+    values = np.nan_to_num(readings.values[layout.values[0]][local], copy=False, nan=np.inf)
     rows = LocalRows(readings.wall_ms[local], turbines[local], values)
     zone = choose_zone(zone, layout, readings.zone_names, notes)
     if zone is None:

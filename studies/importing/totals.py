@@ -14,11 +14,8 @@ from studies.importing.shapes import Flags, Ints
 
 @dataclass(frozen=True)
 class Part:
-    """A column of readings, and what turns them into MW."""
-
     name: str
     values: Floats
-    factor: float
 
 
 def add_up(parts: list[Part], turbines: Label | None, grid: Grid, notes: list[str]) -> Floats:
@@ -36,7 +33,7 @@ def add_up(parts: list[Part], turbines: Label | None, grid: Grid, notes: list[st
         if not usable.all():
             slots, values = slots[usable], values[usable]
         slots, values, repeated = _once_each(slots, values, conflicting)
-        np.add.at(total, slots, values * part.factor)
+        np.add.at(total, slots, values)
         present[slots] += 1
         repeats += repeated
         expected += 1
@@ -71,7 +68,7 @@ def _once_each(slots: Ints, values: Floats, conflicting: Flags) -> tuple[Ints, F
     order = np.argsort(slots, kind="stable")
     slots, values = slots[order], values[order]
     again = slots[1:] == slots[:-1]
-    differs = again & (values[1:] != values[:-1])
+    differs = again & ~np.isclose(values[1:], values[:-1], rtol=1e-12, atol=0)
     conflicting[slots[1:][differs]] = True
     first = np.append(True, ~again)
     return slots[first], values[first], int(np.count_nonzero(again & ~differs))
@@ -90,7 +87,8 @@ def _report_conflicts(
         )
         raise InputError(
             f"{share} twice or more with different values, from {stamps[0]}: keep one series "
-            "with --where COLUMN=VALUE, or export it with a column that names the turbine"
+            "with --where COLUMN=VALUE or --where file=NAME, or export it with a column that "
+            "names the turbine"
         )
     more = " and others" if len(slots) > len(stamps) else ""
     notes.append(

@@ -4,8 +4,8 @@ import numpy as np
 
 from config.errors import InputError
 from studies.importing import words
-from studies.importing.phrases import MINUTE_MS, listed, quoted
-from studies.importing.readings import Codes, Label, Readings
+from studies.importing.phrases import listed, quoted
+from studies.importing.readings import Codes, Label
 from studies.importing.shapes import Ints
 from studies.importing.units import exact_unit
 
@@ -13,18 +13,20 @@ from studies.importing.units import exact_unit
 _SHARE_EXPLAINED = 0.35
 
 
-def find_turbines(readings: Readings, notes: list[str]) -> Label | None:
-    labels = [label for label in readings.labels if len(label.values) > 1]
+def find_turbines(
+    stamps: Ints, labels: list[Label], may_add: bool, notes: list[str]
+) -> Label | None:
+    labels = [label for label in labels if len(label.values) > 1]
     for label in labels:
         if all(map(exact_unit, label.values)):
             raise InputError(
-                f"the unit changes from row to row in {quoted(label.name)}: keep one with --where"
+                f"the unit changes from row to row in {quoted(label.name)}: leave --unit out, "
+                "or keep one with --where"
             )
     # A column that numbers the rows tells all of them apart, and means nothing.
     labels = [label for label in labels if len(label.values) < len(label.codes)]
     if not labels:
         return None
-    stamps = readings.wall_ms - readings.offset_min.astype(np.int64) * MINUTE_MS
     alone = distinct(stamps)
     explained = [distinct(stamps, each.codes) - alone for each in labels]
     fitting = [
@@ -37,11 +39,11 @@ def find_turbines(readings: Readings, notes: list[str]) -> Label | None:
         return None
     label = max(fitting, key=lambda each: each[1])[0]
     values = listed(map(quoted, sorted(label.values)))
-    if not label.is_chosen and not _are_turbines(label):
+    if not may_add or not (label.is_chosen or _are_turbines(label)):
+        add = f", or add them all with --where {quoted(label.name + '=*')}" if may_add else ""
         raise InputError(
             f"stamps repeat for each {quoted(label.name)} ({values}): pick one with "
-            f"--where {quoted(label.name + '=VALUE')}, or add them all with "
-            f"--where {quoted(label.name + '=*')}"
+            f"--where {quoted(label.name + '=VALUE')}{add}"
         )
     notes.append(
         f"Added up the {len(label.values)} values of {quoted(label.name)}: {values} "

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
 from config.errors import InputError
 from studies.importing import words
@@ -32,15 +33,21 @@ _FACTOR = re.compile(
 
 @dataclass(frozen=True)
 class Unit:
+    """`size` is in MW, in MWh, or for a price, per MWh."""
+
     name: str
-    size_mw: float
+    size: float
     is_energy: bool
 
     def factor(self, step_ms: int) -> float:
-        """What turns a value into MW."""
-        return self.size_mw * (HOUR_MS / step_ms if self.is_energy else 1)
+        """What turns a value into MW, or into a price per MWh."""
+        return self.size * (HOUR_MS / step_ms if self.is_energy else 1)
 
 
+MW = Unit("MW", 1.0, is_energy=False)
+
+
+@lru_cache(maxsize=4096)
 def exact_unit(text: str) -> Unit | None:
     """The unit, if the text is nothing else."""
     found = _UNIT.fullmatch(_respelled(text).strip("[]() "))

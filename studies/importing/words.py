@@ -14,6 +14,10 @@ def spaced(text: str) -> str:
     return plain(re.sub(r"(?<=[a-z]{2})(?=[A-Z]|k[W])|_", " ", text))
 
 
+def split(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", spaced(text))
+
+
 def unnumbered(text: str) -> str:
     """The same for names that differ only in a number."""
     return re.sub(r"\d+", "0", plain(text))
@@ -37,22 +41,64 @@ TIME = Words(
 )
 START = Words("start begin anfang début debut inicio 開始", "from von")
 END = Words("ending 終了", "end ende bis fin to until he")
-BOOKKEEPING = Words("changed updated modified created issued publish exported")
+BOOKKEEPING = Words(
+    "changed updated modified created issued publish exported printed generated download "
+    "retrieved erstellt gedruckt"
+)
 POWER = Words(
     "power leistung puissance potencia potência potenza vermogen generat produ output erzeug "
     "einspeis energ export measured actual мощност выработ 出力 発電 電力 功率 发电 발전 출력",
     "p effekt moc",
 )
-JUST_POWER = Words(r"^(active\s|wirk)?(power|leistung)\W*([kmg]?w\W*)?$")
+JUST_POWER = Words(
+    r"^\W*((active\s?|wirk)?(power|leistung)|(puissance|potencia|potenza)(\s(activ|attiv)[ae])?"
+    r"|effekt|vermogen|moc|p)?\W*([kmg]?w\W*)?$"
+)
 WIND = Words("wind éolien eolien eólic eolic vind wiatr ветр 風力 风电 풍력")
+ACTUAL = Words(
+    "actual measured metered gemessen mesur 実績 实际 实测", "ist istleistung real réelle"
+)
+# Words, whole or joined, that leave no doubt that a column holds what was generated.
+PLAIN = Words(
+    r"^(wind|vind|[eé]olien(ne)?|e[oó]lic[ao]|(on|off)shore|farm|park|kraft|turbine|total"
+    r"|power|leistung|puissance|pot[eê]n[cz]i?a|vermogen|effekt|moc|energ(y|ie|ia)|output"
+    r"|generat(ion|ed)|produ[ck]tion|erzeugung|einspeisung|actual|measured|metered|ist|real|net"
+    r"|gemessene?|mesurée?|réelle|a[ct]tiv[ea]|wirk|avg|average|mean|in|p|[kmg]?wh?"
+    r"|風力|风电|풍력|発電|发电|출력|出力|功率|実績|实际)+$"
+)
+_CURRENCIES = "eur usd gbp aud cad nzd chf dkk sek nok pln czk huf jpy cny"
+_COULD_HAVE = (
+    "avail potenti potenzi potencial possib posible theor théor teór teor curve dispon verfüg "
+    "verfueg möglich moeglich beschikba mogelijk tillgäng tilgæng tilgjeng möjlig dostęp доступ "
+    "理论 理論 可用 可能"
+)
 NOT_OUTPUT = Words(
     "speed geschwindigkeit vitesse velocidad m/s direction richtung temperat ° % forecast prognos "
-    "prévision previs predict schedul capacity installed (?<![a-z])rated nominal availab potential "
-    "possible theoretical curve set.?point limit(?!ed) curtail reactive réactive blind apparent "
-    "factor(?!y) minimum maximum deviation price demand consum residual solar voltage frequency "
-    "solaire photovolta foto[vw]olta 風速 风速 予測 予想 制御 抑制 需要 太陽光",
-    "min(?<!\\d.min)(?<!\\dmin) max std stddev k?var?h? mvar?h? ws load lost loss pv rpm",
+    "prévision previs predict schedul capacity installed (?<![a-z])rated nominal "
+    "set.?point sollwert limit(?!ed) curtail reactive réactive blind apparent "
+    "factor(?!y) minimum maximum deviation demand consum verbrauch residual voltage frequency "
+    "auxil eigenbedarf own.use parasitic pitch nacelle rotor pressure humidity irradia "
+    rf"price preis € \$ £ co2 carbon emission per\s?[km]wh {_COULD_HAVE} "
+    "風速 风速 予測 予想 制御 抑制 需要",
+    "min(?<!\\d.min)(?<!\\dmin) max std stddev k?var?h? mvar?h? ws spd dir gust yaw temp rpm "
+    f"load lost loss aux avl avbl poss pot theo verf mögl dispo? soll mulig {_CURRENCIES}",
 )
+SCHEDULE = Words("schedul nominat fahrplan commit level sold position", "plan bid")
+PRICE = Words(
+    r"pri[cj][es] preis prix precio prezzo € \$ £ 価格 プライス rebap",
+    f"pris cena rrp l?b?mp spp ct {_CURRENCIES}",
+)
+NOT_PRICE = Words(
+    "forecast prognos predict volume demand intraday congestion loss sequence flag status "
+    "adjust scarcity reserve",
+    "id code runno",
+)
+DAY_AHEAD = Words("day.?ahead spot", "da rrp")
+IMBALANCE = Words("imbalance ausgleich rebap onbalans")
+LONG = Words(r"surplus system.sell überdeckt (\+|positive).?imbalance", "long ssp")
+SHORT = Words(r"shortage deficit system.buy unterdeckt (^-|/\s-|negative).?imbalance", "short sbp")
+CENTS = Words("cent pence ¢ eurct", "c ct cts p rp snt [øöo]re")
+UNIT = Words("^(units?|uom|einheit|unité|unidad)$")
 TURBINE = Words("turb anlage éolienne eolienne aerogen 号機 風車 风机 호기", "wtg wec wea wt")
 IDENTIFIER = Words("number code name generator machine device asset", "id no nr unit")
 # Numbers that count something other than turbines: quantiles, heights, years and lead times.
@@ -62,8 +108,9 @@ STATUS = Words("status state quality flag alarm", "code")
 REMARK = Words("comment kommentar remark bemerkung spare", "notes?")
 FARM = Words("farm park parc parque plant station", "site")
 OTHER_SOURCE = Words(
-    "hydro nucl[eé] fossil thermal biomass bio[eé]nerg lignite charbon 水力 火力 原子力",
-    "coal gas gaz oil",
+    r"hydro nucl[eé] fossil thermal(?!\s[a-z]{4}) biomass bio[eé]nerg lignite charbon solar "
+    "solaire photovolta foto[vw]olta 水力 火力 原子力 太陽光",
+    r"coal gas gaz oil(?!\s[a-z]{4}) pv",
 )
 COUNTER = Words("counter cumul accum zähler lifetime register 積算 累計 累计")
 TOTAL = Words(
@@ -83,7 +130,7 @@ YEAR = Words("^(year|yyyy|yr|jahr|année|año|年)$")
 MONTH = Words("^(month|mo|monat|mois|mes|月)$")
 DAY = Words("^(day|dd|tag|jour|día|dia|日)$")
 HOUR = Words("hour stunde heure hora godzina ^時$", "hr hh he ora")
-ONE_HOUR = Words(r"^(hour|hr|he|stunde|heure|h?ora)\s?\d\d?\b")
+CALENDAR = Words("year month week minute", "day row index")
 PERIOD = Words(
     "per[ií]od interval half.?hour quarter viertelstunde ^position$ コマ", "sp isp ptu mtu"
 )

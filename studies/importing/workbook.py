@@ -4,11 +4,10 @@ import re
 import zipfile
 import zlib
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from functools import partial
 from itertools import islice
 from operator import attrgetter, methodcaller
-from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,9 +15,9 @@ import numpy as np
 from config.errors import InputError
 from studies.importing import limits, words
 from studies.importing.dated_rows import find_dated_rows
-from studies.importing.options import ReadOptions
 from studies.importing.phrases import listed, quoted
-from studies.importing.table import CHUNK_ROWS, SAMPLE_ROWS, Chunk, Row, Table
+from studies.importing.sources import Source
+from studies.importing.table import CHUNK_ROWS, SAMPLE_ROWS, Chunk, Row, Table, as_text
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet, CalamineWorkbook
@@ -28,24 +27,23 @@ _FAR_COLUMN = re.compile(rb""" r=["']([A-Z]{2,})\d+["'][^>/]*>""")
 _ROW_NUMBER = re.compile(rb""" r=["'][A-Z]+(\d{1,12})["'][^>/]*>""")
 
 
-def open_workbook(path: Path, options: ReadOptions, notes: list[str]) -> Table:
-    if options.encoding is not None:
-        raise InputError("a workbook has its own encoding: leave --encoding out")
+def open_workbook(source: Source, sheet_name: str | None, notes: list[str]) -> Table:
+    limits.check_bytes_in_memory(source.size)
     try:
         import python_calamine as calamine
-    except ImportError:
+    except ModuleNotFoundError:
         raise InputError(
             "reading a workbook needs the extra 'studies' (pip install python-calamine): "
             "install it, or save the sheet as CSV"
         ) from None
     try:
-        with path.open("rb") as file:
+        with source.open() as file:
             if file.read(2) == b"PK":
                 _refuse_oversize(file)
             file.seek(0)
             # Not by path: calamine would trust the extension, which exports often get wrong.
             book = calamine.CalamineWorkbook.from_filelike(file)
-        sheet = _choose_sheet(book, options.sheet, notes)
+        sheet = _choose_sheet(book, sheet_name, notes)
     except (calamine.CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
         raise InputError(_DAMAGED) from None
     except BaseException as error:
@@ -58,13 +56,7 @@ def open_workbook(path: Path, options: ReadOptions, notes: list[str]) -> Table:
 
 def _refuse_oversize(file: IO[bytes]) -> None:
     with zipfile.ZipFile(file) as archive:
-        if sum(part.file_size for part in archive.infolist()) > limits.MAX_WORKBOOK_BYTES:
-            raise InputError(
-                f"unpacks to over the limit of {limits.MAX_WORKBOOK_BYTES >> 20} MiB: "
-                "save the data as CSV"
-            )
-        if not any(name.lower().endswith("workbook.xml") for name in archive.namelist()):
-            raise InputError("an archive, but not an xlsx workbook: unpack it, or save as xlsx")
+        limits.check_bytes_in_memory(sum(part.file_size for part in archive.infolist()))
         # Reading each part to its end also exposes one that understates its size.
         for part in archive.infolist():
             _refuse_far_cells(archive.read(part))
@@ -105,7 +97,7 @@ def _choose_sheet(book: "CalamineWorkbook", given: str | None, notes: list[str])
 
 def _sample(sheet: "CalamineSheet") -> list[Row]:
     rows = islice(sheet.iter_rows() if sheet.height else (), SAMPLE_ROWS)
-    return [list(map(_text, row)) for row in rows]
+    return [list(map(as_text, row)) for row in rows]
 
 
 def _chunks(sheet: "CalamineSheet", columns: Collection[int]) -> Iterator[Chunk]:
@@ -124,22 +116,4 @@ def _texts(cells: Sequence[Any], matters: bool) -> Iterable[str]:
         return [value if isinstance(value, str) else "" for value in cells]
     if set(map(type, cells)) <= {date, datetime} and min(map(attrgetter("year"), cells)) > 1900:
         return map(methodcaller("isoformat"), cells)
-    return map(_text, cells)
-
-
-def _text(value: object) -> str:
-    if isinstance(value, float):
-        # Written as 1512e-3, a number cannot be taken for 1512 with a thousands mark.
-        whole, _, decimals = repr(value).partition(".")
-        if decimals == "0":
-            return whole
-        return f"{whole}{decimals}e-{len(decimals)}" if decimals.isdigit() else repr(value)
-    if isinstance(value, date):
-        if value.year > 1900:
-            return value.isoformat()
-        # Excel keeps a time of day as a date at the start of its calendar, and 24:00 as a day.
-        return str(value.time()) if isinstance(value, datetime) else "24:00"
-    if isinstance(value, timedelta):
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    return str(value)
+    return map(as_text, cells)

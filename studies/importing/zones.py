@@ -48,6 +48,10 @@ def choose_zone(
     given: tzinfo | None, layout: Layout, in_stamps: set[str], notes: list[str]
 ) -> tzinfo | None:
     """The given zone, or else the one that the stamps, their column's name or a title states."""
+    if layout.time.is_utc_beside_local:
+        if str(given) not in ("None", "UTC"):
+            notes.append(f"{quoted(layout.time_name)} is in UTC, so --timezone is not needed.")
+        return UTC
     if given is not None:
         if str(given) != "UTC" and str(_zone_in(layout.time_name)) == "UTC":
             notes.append(f"Warning: took {quoted(layout.time_name)} as {given}, despite its name.")
@@ -58,6 +62,12 @@ def choose_zone(
         if zone := _zone_in(text):
             notes.append(f"Took the time zone as {zone}, from {quoted(text)} (if not: --timezone).")
             return zone
+    if convention := layout.convention:
+        source = convention.source
+        notes.append(
+            f"Took the time zone as {convention.zone}, as in {source} (if not: --timezone)."
+        )
+        return given_zone(convention.zone)
     for text in statements:
         if text in in_stamps or text in titles or text in words.LOCAL_TIME or text in _UNCLEAR:
             raise InputError(

@@ -97,9 +97,30 @@ def test_a_title_may_name_the_zone(file, title):
     assert outline(file.read(f"{title}\nTime,MW\n" + rows([1, 2])))[0] == "2024-01-30 23:00"
 
 
-def test_a_title_with_a_zone_for_each_of_two_columns_needs_the_option(file):
-    text = "# time in UTC and local_time in Europe/London\ntime,MW\n" + rows([1, 2])
-    assert "--timezone" in file.refusal(text)
+def test_a_title_may_give_each_column_its_zone_and_unit(file):
+    text = "# time in UTC, local_time in Asia/Tokyo, output in kW\ntime,local_time,output\n"
+    text += "2024-01-31 00:00,2024-01-31 09:00,1000\n2024-01-31 01:00,2024-01-31 10:00,2000\n"
+    assert outline(file.read(text)) == ("2024-01-31 00:00", 60, [1, 2])
+    assert outline(file.read(time_column="local_time"))[0] == "2024-01-31 00:00"
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Copenhagen", "Asia/Tokyo"])
+def test_utc_beside_local_time_loses_no_row_at_a_clock_change(file, zone):
+    hours = ("21", "20", "32")
+    lines = [f"2023-10-29 {local}:00,2023-10-29 {utc}:00,{utc}\n" for local, utc in hours]
+    record = file.read("HourDK,HourUTC,MW\n" + "".join(lines), timezone=zone)
+    assert outline(record) == ("2023-10-29 00:00", 60, [0, 1, 2])
+
+
+@pytest.mark.parametrize("last", ["24:00", "00:00"])
+def test_days_that_run_to_midnight_have_end_stamps_however_short_the_step(file, last):
+    day = rows([1] * 1439, start="2024-01-31 00:01", minutes=1) + f"2024-01-31 {last},2\n"
+    assert outline(file.read("Time,MW\n" + day)) == ("2024-01-31 00:00", 1, [1] * 1439 + [2])
+
+
+def test_a_day_with_both_midnights_has_start_stamps(file):
+    text = "Time,MW\n" + rows([1, 2], minutes=720) + "2024-01-31 24:00,3\n"
+    assert outline(file.read(text)) == ("2024-01-31 00:00", 720, [1, 2, 3])
 
 
 @pytest.mark.parametrize("zone", ["America/New_York", "-05:00"])
@@ -109,12 +130,6 @@ def test_edt_and_est_tell_the_passes_of_the_repeated_hour_apart(file, zone):
     text = "".join(f"{time:%Y-%m-%d %H:%M %Z},{i}\n" for i, time in enumerate(times))
     record = file.read("Time,MW\n" + text, timezone=zone)
     assert outline(record) == ("2023-11-05 04:00", 30, list(range(8)))
-
-
-@pytest.mark.parametrize("name", ["Generated (MW)", "Hill Farm Limited (MW)", "Active Power"])
-def test_a_side_column_is_not_taken_for_the_power(file, name):
-    message = file.refusal(f"Time,{name},Own use (MW)\n" + rows(["9,1", "8,1"]))
-    assert f"power may be in '{name}', 'Own use (MW)'" in message
 
 
 def test_a_row_for_the_whole_farm_is_not_added_to_its_turbines(file):
@@ -182,31 +197,6 @@ def test_a_local_zone_picks_the_local_column(file, header):
     assert outline(file.read())[0] == "2024-01-31 00:00"
 
 
-def test_another_source_is_not_taken_for_wind_for_having_the_only_unit(file):
-    assert "--column" in file.refusal("Time,Hydro (MW),Wind\n" + rows(["900,1", "900,2"]))
-
-
 def test_a_numbered_farm_is_not_added_to_its_turbines(file):
     text = "".join(rows([f"{name},1", f"{name},2"]) for name in ("T1", "T2", "Park 1"))
     assert "--where" in file.refusal("Time,Turbine,MW\n" + text)
-
-
-def test_among_other_sources_wind_is_the_power(file):
-    text = "time,Charbon,Nucléaire,Eolien,Bioénergies\n" + rows(["1,2,3,4"] * 2)
-    assert power(file.read(text, unit="MW")) == [3, 3]
-
-
-def test_in_a_turbine_log_wind_is_not_the_power(file):
-    text = "time,Wind,Oil level,Thermal relay,Production\n" + rows(["1,2,3,4"] * 2)
-    assert power(file.read(text, unit="MW")) == [4, 4]
-
-
-@pytest.mark.parametrize("prefix", ["", "H", "Hour "])
-def test_hours_in_columns_are_not_added_up_as_turbines(file, prefix):
-    header = "date," + ",".join(f"{prefix}{hour}" for hour in range(1, 25))
-    text = f"{header}\n" + rows([",".join("1" * 24)] * 2, minutes=1440, form="%Y-%m-%d")
-    assert "each row is a day" in file.refusal(text, unit="MW")
-
-
-def test_a_date_in_the_title_alone_is_named_as_the_cause(file):
-    assert "only line 1 has a date" in file.refusal("2024-01-31,Hill Farm\nhour,MW\n1,5\n2,6\n")

@@ -121,7 +121,7 @@ def test_a_decimal_comma_that_splits_a_cell_is_refused(file):
         (b"time,power_mw\n2024-01-31 00:00,\n2024-01-31 00:10,\n", "no step has a reading"),
         (bytes(range(256)) * 4, "neither text nor"),
         (b"<html>\n<table><tr><td>1</td></tr></table>", "HTML"),
-        (b"\x1f\x8b\x08\x00", "unpack it"),
+        (b"\x1f\x8b\x08\x00", "cut short"),
         (b"PK\x03\x04 cut short", "damaged"),
         (b"\xd0\xcf\x11\xe0 cut short", "damaged"),
     ],
@@ -131,7 +131,7 @@ def test_a_file_that_holds_no_series_is_refused_with_its_cause(file, content, ca
 
 
 @pytest.mark.parametrize(
-    ("options", "mend"),
+    ("options", "fix"),
     [
         ({"column": "speed"}, "pick from 'time', 'power_mw'"),
         ({"column": "time"}, "pick from 'power_mw'"),
@@ -144,5 +144,5 @@ def test_a_file_that_holds_no_series_is_refused_with_its_cause(file, content, ca
         ({"time_column": "power_mw"}, "no date and time in 'power_mw'"),
     ],
 )
-def test_an_option_that_does_not_fit_is_refused_with_its_mend(file, options, mend):
-    assert mend in file.refusal(HEADER + rows([1, 2]), **options)
+def test_an_option_that_does_not_fit_is_refused_with_its_fix(file, options, fix):
+    assert fix in file.refusal(HEADER + rows([1, 2]), **options)

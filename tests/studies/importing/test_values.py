@@ -182,9 +182,24 @@ def test_a_unit_may_follow_each_number(file, cells, expected_mw):
     assert power(file.read(text)) == expected_mw
 
 
-def test_a_cell_in_another_unit_than_its_column_is_refused(file):
-    mixed = "time,power\n" + rows(["980 kW", "1.2 MW"])
-    assert "line 3: '1.2 MW' in column 'power' is in MW" in file.refusal(mixed)
+@pytest.mark.parametrize(
+    ("header", "cells", "expected_mw"),
+    [
+        ("power", ["980 kW", "1.2 MW", "0", "500 W"], [0.98, 1.2, 0, 0.0005]),
+        ("power", ["1 MW", "2 W", "3000 mW"], [1, 2e-6, 3e-6]),
+        ("power_kw", ["980", "1.2 MW", "990 kW"], [0.98, 1.2, 0.99]),
+        ("value,unit", ["980,kW", ",kW", "1.2,MW"], [0.98, None, 1.2]),
+        ("unit,value", ["kWh,100"] * 5000 + ["MWh,0.05"], [0.6] * 5000 + [0.3]),
+    ],
+    ids=["cells", "milliwatts", "named", "beside", "late"],
+)
+def test_the_unit_may_change_from_row_to_row(file, header, cells, expected_mw):
+    assert power(file.read(f"time,{header}\n" + rows(cells))) == expected_mw
+
+
+def test_units_that_cannot_be_reconciled_are_refused(file):
+    assert "line 3: '2 MWh'" in file.refusal("time,power\n" + rows(["980 kW", "2 MWh"]))
+    assert "line 4: '7'" in file.refusal("time,power\n" + rows(["980 kW", "2 MW", "7"]))
     assert "--unit kW" in file.refusal("time,power_mw\n" + rows(["980 kW", "990 kW"]))
     assert power(file.read(unit="kW")) == [0.98, 0.99]
 

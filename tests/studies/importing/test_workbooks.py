@@ -34,7 +34,7 @@ def test_a_number_cell_is_never_taken_for_thousands(file):
 def test_date_and_time_cells_apart_up_to_24_00(file):
     day = date(2024, 1, 31)
     save(file, Data=[["Date", "Time", "MW"], [day, time(23, 30), 1], [day, timedelta(hours=24), 2]])
-    assert outline(file.read()) == ("2024-01-31 23:30", 30, [1, 2])
+    assert outline(file.read()) == ("2024-01-31 23:00", 30, [1, 2])
 
 
 def test_old_excel_with_title_rows(file):

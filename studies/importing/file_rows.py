@@ -1,0 +1,81 @@
+"""The rows of one file, on their way from text to times in UTC."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from studies.importing.carried_dates import carry_dates_down, refuse_undated_day
+from studies.importing.content import Content
+from studies.importing.date_order import Dates, settle_dates
+from studies.importing.day_rows import unfold_days
+from studies.importing.formats import open_table
+from studies.importing.layout import Layout, find_layout
+from studies.importing.options import ReadOptions
+from studies.importing.periods import periods_to_utc, time_intervals
+from studies.importing.phrases import MINUTE_MS
+from studies.importing.readings import Label, Readings, codes_of
+from studies.importing.scan import scan
+from studies.importing.shapes import Ints
+from studies.importing.sources import Source
+from studies.importing.step_ends import StampRule, stamp_rule
+from studies.importing.table import Progress
+from studies.importing.timeline import fix_midnights, refuse_broken_clock, to_utc
+from studies.importing.title_dates import date_from_titles
+from studies.importing.turbines import find_turbines
+from studies.importing.zones import given_zone
+
+
+@dataclass
+class FileRows:
+    """Placing takes two stages, since one file may settle what another leaves open."""
+
+    name: str
+    content: Content
+    options: ReadOptions
+    layout: Layout
+    readings: Readings
+    has_carried_dates: bool
+    notes: list[str]
+    turbines: Label | None = field(default=None, init=False)
+
+    def settle_clock(self, all_dates: Dates) -> StampRule | None:
+        """Put each row on the file's own clock. Returns what the file says of its stamps."""
+        layout, readings, notes = self.layout, self.readings, self.notes
+        dotted = layout.stamp_form is not None and layout.stamp_form.groupdict().get("mark") == "."
+        settle_dates(readings, all_dates, self.options.date_order, dotted, notes)
+        if readings.labels:
+            stamps = readings.wall_ms - readings.offset_min.astype(np.int64) * MINUTE_MS
+            self.turbines = find_turbines(stamps, readings.labels, not self.content.is_set, notes)
+        ends_days = False
+        if len(layout.time.numbering) == 2:
+            time_intervals(readings, layout, self.options.stamps, notes)
+        elif not layout.time.numbering:
+            codes = codes_of(self.turbines, len(readings.lines))
+            refuse_broken_clock(readings, layout, codes)
+            ends_days = readings.has_24_00 or fix_midnights(readings.wall_ms, codes, notes)
+        return stamp_rule(layout, self.options.stamps, ends_days)
+
+    def times_in_utc(self, stamps_end: bool) -> Ints:
+        layout, readings, given = self.layout, self.readings, self.options.timezone
+        zone = None if given is None else given_zone(given)
+        codes = codes_of(self.turbines, len(readings.lines))
+        if len(layout.time.numbering) == 1:
+            utc_ms = periods_to_utc(readings, layout, zone, self.notes)
+        else:
+            utc_ms = to_utc(readings, layout, codes, zone, stamps_end, self.notes)
+        if self.has_carried_dates:
+            refuse_undated_day(readings, codes)
+        return utc_ms
+
+
+def scan_file(
+    source: Source, content: Content, options: ReadOptions, progress: Progress | None
+) -> FileRows:
+    notes: list[str] = []
+    table = unfold_days(open_table(source, options, notes), bool(options.column), notes)
+    table = date_from_titles(carry_dates_down(table, notes), notes)
+    if table.value_column and not options.column:
+        options = replace(options, column=(table.value_column,))
+    layout = find_layout(table, content, options, notes)
+    readings = scan(table, layout, options, notes, progress)
+    return FileRows(source.name, content, options, layout, readings, table.has_carried_dates, notes)

@@ -1,0 +1,62 @@
+"""Which column is taken for the power. The right one is marked with a star."""
+
+import pytest
+
+from tests.support.wind_files import power, rows
+
+
+def table(header):
+    names = header.split(",")
+    values = ",".join("7" if name.startswith("*") else "3" for name in names)
+    return f"time,{header.replace('*', '')}\n" + rows([values] * 2)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "gCO2/kWh,coal,gas,*wind",
+        "€/MWh,*Wind",
+        "SEK per MWh,*Produktion",
+        "Heater kW,*Wind power",
+        "Own use (MW),*Hill Farm Limited (MW)",
+        "Hydro (MW),*Wind",
+        "Charbon,Nucléaire,*Eolien,Bioénergies",
+        "Wind,Oil level,Thermal relay,*Production",
+        "*Actual power (kW),Avail. wind power (kW)",
+        "*Leistung [kW],Verf. Windleistung [kW]",
+        "Puissance éolienne théorique (kW),*Puissance réelle (kW)",
+        "*Potencia activa (kW),Potencia eólica disponible (kW)",
+        "Saatavilla oleva wind power (kW),*Power (kW)",
+        "*实际功率(MW),风电理论功率(MW)",
+        "Waste - Actual [MW],*Wind Onshore - Actual [MW]",
+        "*wind_mw,curtailed_mw,bess_mw,export_mw",
+        "*Hill MW,Status,Pitch,Brake (bar),Year",
+    ],
+)
+def test_the_column_that_clearly_holds_the_power_is_read(file, header):
+    assert power(file.read(table(header), unit="MW")) == [7, 7]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Heater kW,Wind",
+        "Heater kW,Teho",
+        "Generated (MW),Yard (MW)",
+        "Wind power (kW),Actual power (kW)",
+        "Mahd. wind power (kW),Teho (kW)",
+        "Total generation (MW),Wind",
+    ],
+)
+def test_two_columns_about_as_likely_are_both_named(file, header):
+    first, second = header.split(",")
+    assert f"{first!r}, {second!r}: pick one with --column" in file.refusal(table(header))
+
+
+def test_wind_in_the_hundreds_is_no_speed(file):
+    assert "'Wind'" in file.refusal("time,Heater power kW,Wind\n" + rows(["3,1500", "4,1700"]))
+
+
+@pytest.mark.parametrize("name", ["EUR/MWh", "Aux kW", "Avail. power (kW)"])
+def test_a_lone_column_of_something_else_is_not_the_power(file, name):
+    assert "no column looks like measured power" in file.refusal(table(name))
