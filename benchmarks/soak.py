@@ -1,245 +1,221 @@
-"""The real daemon on the simulated plant for a month, with random faults and restarts.
+"""The real daemon on random plants, with random grid codes, orders, faults and restarts.
 
-It exits 1 on a breach of an SOC or power limit, a changed firm period, or growing memory.
+It exits 1 on a breach of any guarantee, a false alarm, or growing memory.
 """
 
 import argparse
 import asyncio
 import gc
-import json
 import logging
 import math
-import random
-import shutil
 import sys
 import tempfile
+import time
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from pathlib import Path
+from random import Random
 
 import psutil
 
-from config.loader import load_site
+from benchmarks.random_plants import Draw
+from config.loader import apply_override
 from config.site import Site
+from config.validation import validate
 from controller.clock import SimulatedClock
 from controller.daemon import Daemon
 from controller.interface.logs import configure_logs
-from drivers.sim.devices import Inverter
-from drivers.sim.faults import FORECAST_FAULTS, Kind
-from drivers.sim.in_process import InProcessField, usual_points
+from controller.ports import Channel
+from drivers.sim.in_process import InProcessField
 from drivers.sim.plant import Plant
-from windkeel.demo.site import PATH
-from windkeel.progress import progress_bar
+from windkeel.acceptance.judge.alarms import FALSE_ALARM
+from windkeel.acceptance.play import Play, order_nothing
+from windkeel.acceptance.restarts import OwnDaemon
+from windkeel.acceptance.result import Failure
+from windkeel.acceptance.scenario import Command, Restart, Scenario
+from windkeel.acceptance.shown import Shown
+from windkeel.acceptance.signals import measure
 
 START_S = 1_767_225_600.0  # 2026-01-01T00:00Z
-MARKET = ("market.period_minutes=30", "market.gate_minutes=60")
-OPTIONAL = ("status", "alarm", "max_charge", "max_discharge")
-
-SHORTEST_FAULT_S, LONGEST_FAULT_S = 2.0, 1800.0
-# A restart would hide a leak, so they end after this share of the run, and memory is then watched.
-RESTARTING, WARMED_UP = 0.4, 0.5
-FAULTS_PER_RESTART = 12
+SOUND_EVERY = 3  # plants
+STATUS_EVERY_S = 10.0
 FLAT_MB = 5.0
-# The SOC that a set-point may be out by, as the plant moves on between a reading and a write.
-SOC_SLACK = 0.002
+TRACE_S = 60.0
 
 
 @dataclass
 class Findings:
-    faults: Counter[str] = field(default_factory=Counter)
-    restarts: int = 0
-    setpoints: int = 0
+    is_sound: bool
+    scenario: Scenario
+    failures: list[Failure] = field(default_factory=list)
     firm_periods: int = 0
-    deepest_soc: float = 0.0  # past a floor or a ceiling
-    memory_mb: list[float] = field(default_factory=list)
-    states: Counter[str] = field(default_factory=Counter)
-    breaches: Counter[str] = field(default_factory=Counter)
-    first_breach: str = ""
+    grown_mb: float = 0.0  # in the second half of the run
 
 
-class AuditedField(InProcessField):
-    """Judges each set-point by the plant's true state, and each schedule by the ones before."""
+class InProcess:
+    """A bench without sockets. It builds the status, which costs more than a tick, when needed."""
 
-    def __init__(self, plant: Plant, findings: Findings) -> None:
-        extra = {f"{name}.{last}" for name in plant.inverters for last in OPTIONAL}
-        super().__init__(plant, usual_points(plant.site) | extra)
-        self._findings = findings
-        self._firm: dict[str, float] = {}
-
-    async def write(
-        self, values: Mapping[str, float], without_heartbeat: Collection[str] = ()
-    ) -> Mapping[str, str]:
-        failures = await super().write(values, without_heartbeat)
-        setpoints_mw = []
-        for name, inverter in self._plant.inverters.items():
-            self._audit_soc(inverter)
-            if (point := f"{name}.setpoint") not in failures:
-                setpoints_mw.append(values[point])
-                self._audit_setpoint(inverter, values[point])
-        if setpoints_mw and min(setpoints_mw) < 0 < max(setpoints_mw):
-            self.breach("one battery told to charge another", setpoints_mw)
-        return failures
-
-    def publish(self, subject: str, payload: bytes) -> None:
-        super().publish(subject, payload)
-        for period in json.loads(payload)["periods"]:
-            start, power_mw = period["start"], period["power_mw"]
-            if start in self._firm and (self._firm[start], True) != (power_mw, period["firm"]):
-                self.breach("firm period changed", period)
-            elif period["firm"]:
-                self._firm[start] = power_mw
-        self._findings.firm_periods = len(self._firm)
-
-    def breach(self, what: str, detail: object) -> None:
-        findings, plant = self._findings, self._plant
-        findings.breaches[what] += 1
-        if not findings.first_breach:
-            faults = [f"{fault.kind} {fault.target}" for fault in plant.faults.active]
-            findings.first_breach = f"{what} at {plant.elapsed_s:.0f} s: {detail}; faults {faults}"
-
-    def _audit_setpoint(self, inverter: Inverter, power_mw: float) -> None:
-        self._findings.setpoints += 1
-        battery, soc = inverter.battery, inverter.soc
-        if not -battery.max_charge_mw - 1e-9 <= power_mw <= battery.max_discharge_mw + 1e-9:
-            self.breach("set-point past a power limit", (inverter.name, power_mw))
-        is_under = power_mw > 0 and soc < battery.floor_at(power_mw) - SOC_SLACK
-        if is_under or (power_mw < 0 and soc > battery.max_soc + SOC_SLACK):
-            self.breach("set-point past an SOC limit", (inverter.name, power_mw, soc))
-
-    def _audit_soc(self, inverter: Inverter) -> None:
-        """A battery that cannot be reached runs on until its watchdog stops it."""
-        battery = inverter.battery
-        past = max(battery.min_soc - inverter.soc, inverter.soc - battery.max_soc)
-        self._findings.deepest_soc = max(self._findings.deepest_soc, past)
-        run_on_hours = (inverter.watchdog_s + self._plant.site.control.tick_seconds) / 3600
-        if past > SOC_SLACK - battery.soc_after(0, battery.max_discharge_mw, run_on_hours):
-            self.breach("SOC past a limit", (inverter.name, inverter.soc))
-
-
-def random_fault(chance: random.Random, plant: Plant) -> dict[str, Any]:
-    """Any fault that a controller could notice without a wire to look at."""
-    name, inverter = chance.choice(list(plant.inverters.items()))
-    point = chance.choice(["wind.power", "meter.power", f"{name}.soc", f"{name}.power"])
-    link = chance.choice(["wind", "meter", name])
-    soc = chance.uniform(inverter.battery.min_soc, inverter.battery.max_soc)
-    lasting: list[dict[str, Any]] = [
-        {"kind": Kind.UNAVAILABLE, "point": point},
-        {"kind": Kind.FROZEN, "point": point},
-        {"kind": Kind.DOWN, "link": link},
-        {"kind": Kind.SILENT, "link": link},
-        {"kind": Kind.REFUSED_WRITES, "battery": name},
-        {"kind": Kind.IGNORED_WRITES, "battery": name},
-        {"kind": Kind.TRIP, "battery": name},
-        {"kind": Kind.DERATE, "battery": name, "value": chance.random()},
-        {"kind": Kind.SLOW_INVERTER, "battery": name, "value": chance.uniform(1, 3)},
-        {"kind": Kind.GAIN_ERROR, "battery": name, "value": chance.uniform(0.9, 1.05)},
-        {"kind": Kind.METER_LAG, "value": chance.uniform(1, 10)},
-        {"kind": Kind.GUST, "value": chance.uniform(-0.5, 0.5) * plant.site.rated_mw},
-        {"kind": chance.choice(FORECAST_FAULTS)},
-    ]
-    if chance.random() < 1 / len(lasting) and not plant.faults.find(Kind.FROZEN, f"{name}.soc"):
-        return {"kind": Kind.SOC_JUMP, "battery": name, "value": soc}
-    seconds = math.exp(chance.uniform(math.log(SHORTEST_FAULT_S), math.log(LONGEST_FAULT_S)))
-    return chance.choice(lasting) | {"for_seconds": seconds}
-
-
-class Soak:
-    def __init__(self, site: Site, seed: int) -> None:
-        self.findings = Findings()
-        self._site, self._chance = site, random.Random(seed)
+    def __init__(self, site: Site, points: set[str], scenario: Scenario, seed: int) -> None:
+        self.points, self.is_watched = points, True
         self._clock = SimulatedClock(START_S)
-        self._plant = Plant(site, self._clock, seed=seed)
-        self._field = AuditedField(self._plant, self.findings)
+        self.plant = Plant(site, self._clock, None, scenario.physics(site), scenario.fault, seed)
+        order_nothing(self.plant)
+        self._field = InProcessField(self.plant, points)
+        self.own = OwnDaemon(self._serve)
+        self._due_s, self._health = 0.0, object()
 
-    async def run(self, hours: float, faults_per_hour: float) -> Findings:
-        findings, total_s = self.findings, hours * 3600
-        self._start()
-        with progress_bar("Soak", round(total_s)) as advance:
-            while (now_s := self._clock.monotonic()) < total_s:
-                await self._wait(self._chance.expovariate(faults_per_hour / 3600))
-                findings.states[self._daemon.status().state] += 1
-                fault = self._plant.inject(**random_fault(self._chance, self._plant))
-                findings.faults[fault.kind] += 1
-                if now_s > WARMED_UP * total_s:
-                    self._measure_memory()
-                elif (
-                    now_s < RESTARTING * total_s
-                    and not findings.faults.total() % FAULTS_PER_RESTART
-                ):
-                    await self._restart()
-                advance(round(self._clock.monotonic()) - round(now_s))
-        await self._stop()
-        if findings.memory_mb and findings.memory_mb[-1] - findings.memory_mb[0] > FLAT_MB:
-            self._field.breach("memory grew", findings.memory_mb[-1] - findings.memory_mb[0])
-        return findings
+    @asynccontextmanager
+    async def _serve(self, site: Site) -> AsyncIterator[Daemon]:
+        yield Daemon(site, self._field, self._clock)
 
-    def _start(self) -> None:
-        self._daemon = Daemon(self._site, self._field, self._clock)
-        self._running = asyncio.create_task(self._daemon.run())
+    async def status(self) -> Shown:
+        self.own.check()
+        now_s, health = self._clock.monotonic(), self.own.daemon.health()
+        if self.is_watched or now_s >= self._due_s or health != self._health:
+            self._shown = Shown.model_validate(self.own.daemon.status())
+            self._due_s, self._health = now_s + STATUS_EVERY_S, health
+        return self._shown
 
-    async def _wait(self, seconds: float) -> None:
-        await self._clock.sleep(seconds)
-        if self._running.done():
-            self._running.result()
+    async def give(self, command: Command) -> None:
+        self._due_s = 0.0
+        if command.via == "mqtt":
+            self._field.send(Channel.ORDER, command.payload)
+        else:
+            await self.own.daemon.command(command.parsed, command.via)
 
-    async def _stop(self) -> None:
-        self._daemon.stop()
-        await self._running
+    async def stop(self, restart: Restart) -> None:
+        await self.own.stop(restart)
 
-    async def _restart(self) -> None:
-        """Every other one loses what the daemon saves as it stops, as a power cut would."""
-        self.findings.restarts += 1
-        state = self._site.control.state_dir
-        with self._clock.hold():
-            as_it_was = shutil.copytree(state, state.with_name("as-it-was"))
-            await self._stop()
-            if self.findings.restarts % 2:
-                shutil.rmtree(state)
-                as_it_was.rename(state)
-            else:
-                shutil.rmtree(as_it_was)
-        await self._clock.sleep(self._chance.uniform(1, 600))
-        self._start()
+    async def start(self, restart: Restart) -> Site:
+        await self.own.start(self.plant.site)
+        return self.plant.site
 
-    def _measure_memory(self) -> None:
-        if not self.findings.memory_mb:
-            gc.collect()
-        self.findings.memory_mb.append(psutil.Process().memory_info().rss / 1e6)
+    def step_clock(self, seconds: float) -> None:
+        self._clock.step_utc(seconds)
 
 
-def soak(
-    hours: float, seed: int = 1, faults_per_hour: float = 3, overrides: Iterable[str] = ()
+def draw(
+    seed: int, hours: float, faults_per_hour: float, overrides: Sequence[str], folder: Path
+) -> tuple[Site, set[str], Scenario]:
+    chance, total_s, is_sound = Draw(Random(seed)), hours * 3600, not seed % SOUND_EVERY
+    table = chance.site()
+    for override in overrides:
+        apply_override(table, override)
+    site = validate(Site, table, folder / "site.toml")
+    points, nature = chance.points(site), chance.nature(site)
+    restarts = chance.restarts(is_sound, total_s)
+    commands = chance.commands(site, points, total_s)
+    for command in commands:  # one that falls in a restart waits for its end
+        for restart in restarts:
+            up_s = restart["at_seconds"] + restart["down_seconds"] + 5
+            if restart["at_seconds"] - 5 <= command["at_seconds"] < up_s:
+                command["at_seconds"] = up_s
+    faults = chance.gusts(site, total_s)
+    faults += chance.faults(site, points, faults_per_hour * (not is_sound), total_s)
+    tables = {"plant": nature, "fault": faults, "command": commands, "restart": restarts}
+    return site, points, Scenario.model_validate(tables | {"duration_seconds": total_s})
+
+
+def soak_plant(
+    seed: int,
+    hours: float,
+    faults_per_hour: float = 3,
+    overrides: Sequence[str] = (),
+    trace_s: float | None = None,
 ) -> Findings:
     with tempfile.TemporaryDirectory() as folder:
-        state = f"control.state_dir={json.dumps(f'{folder}/state')}"
-        site = load_site(PATH, [*MARKET, state, *overrides])
-        return asyncio.run(Soak(site, seed).run(hours, faults_per_hour))
+        site, points, scenario = draw(seed, hours, faults_per_hour, overrides, Path(folder))
+        if trace_s is not None:
+            print(
+                site.model_dump_json(exclude_unset=True), sorted(points), scenario.plant, sep="\n"
+            )
+            scenario = scenario.model_copy(update={"duration_seconds": trace_s + TRACE_S / 6})
+        findings = Findings(not seed % SOUND_EVERY, scenario)
+        asyncio.run(_run(InProcess(site, points, scenario, seed), findings, trace_s or math.inf))
+    return findings
+
+
+async def _run(bench: InProcess, findings: Findings, trace_s: float) -> None:
+    play, half_s = Play(findings.scenario, bench), findings.scenario.duration_s / 2
+    judge = play.judge
+    memory_mb: list[float] = []
+
+    def watch(shown: Shown | None) -> None:
+        now_s = judge.facts.now_s
+        bench.is_watched = judge.has_doubts or now_s > trace_s - TRACE_S
+        if now_s > half_s and not memory_mb:
+            memory_mb.append(_memory_mb())
+        if now_s > trace_s - TRACE_S:
+            _trace(now_s, bench.plant, shown)
+
+    with bench.plant.clock.hold():
+        await bench.own.start(bench.plant.site)
+    try:
+        await play.run(watch)
+        findings.grown_mb = _memory_mb() - memory_mb[0] if memory_mb else 0.0
+    finally:
+        await bench.own.stop()
+    findings.failures, findings.firm_periods = judge.failures, judge.firm.count
+
+
+def _memory_mb() -> float:
+    gc.collect()
+    return float(psutil.Process().memory_info().rss / 1e6)
+
+
+def _trace(now_s: float, plant: Plant, shown: Shown | None) -> None:
+    signals = {**measure(plant, shown), "wind_limit_mw": plant.farm.limit_mw}
+    words = [f"{key}={value:.3f}" for key, value in signals.items() if not isinstance(value, str)]
+    faults = [f"{each.kind} {each.target} {each.value}" for each in plant.faults.active]
+    orders = [f"{each.name} {each.value}" for each in shown.orders] if shown else []
+    print(f"{now_s:.1f}", *words, faults, orders, signals.get("alarm"))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=float, default=30)
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--days", type=float, default=30, help="of all the plants together")
+    parser.add_argument("--plants", type=int, default=50)
+    parser.add_argument("--seed", type=int, default=1, help="of the first plant")
     parser.add_argument("--faults-per-hour", type=float, default=3)
     parser.add_argument("--set", action="append", default=[], metavar="SECTION.KEY=VALUE")
+    parser.add_argument("--only", type=int, metavar="SEED", help="run this plant alone")
+    parser.add_argument("--trace", type=float, metavar="SECONDS", help="show the minute up to then")
     options = parser.parse_args()
     configure_logs(logging.ERROR)
-    found = soak(options.days * 24, options.seed, options.faults_per_hour, options.set)
-
-    print(f"{options.days:g} days, seed {options.seed}: {found.faults.total():,} faults ", end="")
-    print(f"of {len(found.faults)} kinds, {found.restarts} restarts")
-    print(f"Checked {found.setpoints:,} set-points and {found.firm_periods:,} firm periods")
-    shares = (f"{state} {n / found.states.total():.0%}" for state, n in found.states.most_common())
-    print(f"States: {', '.join(shares)}")
-    print(f"Deepest SOC past a limit: {found.deepest_soc:.2%}")
-    if found.memory_mb:
+    hours, found = options.days * 24 / options.plants, []
+    seeds = range(options.seed, options.seed + options.plants)
+    for seed in seeds if options.only is None else [options.only]:
+        each = soak_plant(seed, hours, options.faults_per_hour, options.set, options.trace)
+        found.append(each)
         print(
-            f"Memory: {found.memory_mb[0]:.1f} MB half way, {found.memory_mb[-1]:.1f} MB at the end"
+            f"Plant {seed}{' (sound)' * each.is_sound}: {len(each.failures)} failures", flush=True
         )
-    print(f"Breaches: {dict(found.breaches) or 'none'}")
-    if found.breaches:
-        sys.exit(f"The first: {found.first_breach}")
+        sys.stdout.writelines(f"  {failure}\n" for failure in each.failures)
+    if not _summarise(found, hours):
+        sys.exit(1)
+
+
+def _summarise(found: Sequence[Findings], hours: float) -> bool:
+    faults = Counter(fault.kind for each in found for fault in each.scenario.fault)
+    failures = [failure for each in found for failure in each.failures]
+    breaches = Counter(each.guarantee for each in failures if each.expected != FALSE_ALARM)
+    sound = [each for each in found if each.is_sound]
+    false = sum(failure.expected == FALSE_ALARM for each in sound for failure in each.failures)
+    grown_mb = max(each.grown_mb for each in found)
+    print(
+        f"{len(found) * hours / 24:g} days on {len(found)} plants, {time.process_time():.0f} CPU s"
+    )
+    print(f"{faults.total():,} faults and gusts of {len(faults)} kinds")
+    print(f"{sum(len(each.scenario.command) for each in found):,} commands")
+    print(f"{sum(len(each.scenario.restart) for each in found):,} restarts")
+    print(f"{sum(each.firm_periods for each in found):,} firm periods")
+    print(f"Breaches by guarantee: {dict(breaches) or 'none'}")
+    print(f"False alarms: {false} on the {len(sound)} sound plants", end=", ")
+    print(f"{len(failures) - breaches.total() - false} between the faults of the others")
+    print(f"Most growth of memory in half a run: {grown_mb:.1f} MB")
+    return not failures and grown_mb <= FLAT_MB
 
 
 if __name__ == "__main__":

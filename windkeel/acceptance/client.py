@@ -1,7 +1,6 @@
 """The daemon's status, and each way in for an order, as an outsider reaches them."""
 
 import asyncio
-import math
 import secrets
 import struct
 from contextlib import closing
@@ -15,12 +14,11 @@ from yarl import URL
 
 from config.mqtt import MqttLink, TopicPoint
 from config.service import host_and_port
+from config.site import Site
 from controller.orders.commands import RefusedError
 from drivers.mqtt.client import new_client
-from drivers.sim.faults import Kind
-from drivers.sim.plant import Plant
 from windkeel.acceptance.play import BenchError
-from windkeel.acceptance.scenario import ORDER_POINTS, Command
+from windkeel.acceptance.scenario import Command
 from windkeel.acceptance.shown import Shown
 
 TIMEOUT_S = 10.0
@@ -31,8 +29,8 @@ TICKS_WRAP = 0x8000
 
 
 class Client:
-    def __init__(self, plant: Plant, url: str, token: str | None) -> None:
-        self._plant, self._url, self._token = plant, url, token
+    def __init__(self, site: Site, url: str, token: str | None) -> None:
+        self._site, self._url, self._token = site, url, token
         self._session = aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(TIMEOUT_S))
 
     async def close(self) -> None:
@@ -54,7 +52,7 @@ class Client:
     async def give(self, command: Command) -> None:
         ways = {"api": self._by_api, "plc": self._by_plc, "mqtt": self._by_mqtt}
         try:
-            await ways.get(command.via, self._by_point)(command)
+            await ways[command.via](command)
         except (OSError, aiohttp.ClientError, aiomqtt.MqttError, ModbusException) as error:
             raise RefusedError(f"it could not be sent: {error or 'timed out'}") from None
 
@@ -74,7 +72,7 @@ class Client:
                 raise RefusedError(f"{reply.status} {(await reply.text(errors='replace'))[:300]}")
 
     async def _by_plc(self, command: Command) -> None:
-        site = self._plant.site
+        site = self._site
         assert site.plc
         host, port = URL(self._url).host or "", host_and_port(site.plc.listen)[1]
         with closing(AsyncModbusTcpClient(host, port=port, timeout=TIMEOUT_S, retries=0)) as plc:
@@ -89,7 +87,7 @@ class Client:
                 raise RefusedError("its PLC server answered with an exception")
 
     async def _by_mqtt(self, command: Command) -> None:
-        site = self._plant.site
+        site = self._site
         point = site.points["grid.order"]
         link = site.links[point.link]
         assert isinstance(point, TopicPoint)
@@ -98,17 +96,6 @@ class Client:
         async with new_client(point.link, link, identifier, None, lambda _: None) as client:
             await client.publish(point.topic, command.payload, qos=1)
             await asyncio.sleep(0.05)  # in real time, for the broker to pass it on
-
-    async def _by_point(self, command: Command) -> None:
-        plant, point = self._plant, ORDER_POINTS[command.order]
-        while shown := plant.fault(Kind.FIXED_VALUE, point):
-            plant.mend(shown)
-        lasts_s = command.lasts_s(plant.utc_s)
-        if lasts_s <= 0:
-            raise RefusedError("it has already expired")
-        if lasts_s < math.inf:
-            value = 1.0 if command.value is None else command.value
-            plant.inject(Kind.FIXED_VALUE, point=point, value=value, for_seconds=lasts_s)
 
 
 def _plc_words(command: Command) -> tuple[int, list[int]]:

@@ -28,7 +28,7 @@ from windkeel.acceptance.client import Client
 from windkeel.acceptance.judge.facts import in_time_s
 from windkeel.acceptance.judge.ledger import slot_of
 from windkeel.acceptance.play import BenchError, order_nothing, wired_points
-from windkeel.acceptance.scenario import Command, Restart, Scenario
+from windkeel.acceptance.scenario import ORDER_POINTS, Command, Restart, Scenario
 from windkeel.acceptance.shown import Shown
 
 POLL_S = 0.1
@@ -52,7 +52,7 @@ class External:
         self.points = wired_points(site)
         self.version = ""
         self._url, self._wait_s = url, wait_s
-        self._client = Client(self.plant, url, token)
+        self._client = Client(site, url, token)
         self._marked_uptime_s: float | None = None  # since the marker was seen
         self._given: list[Command] = []
         self._is_used = False
@@ -94,6 +94,8 @@ class External:
         finally:
             plant.faults.clear()
             await self._withdraw()
+            if self.points & {"grid.order", *ORDER_POINTS.values()}:
+                await asyncio.sleep(3 * site.control.tick_seconds)  # until it has read their end
 
     async def status(self) -> Shown:
         shown = await self._client.status()
@@ -231,8 +233,6 @@ class External:
                     f"windkeel: give this yourself: {command}; it failed: {error}", file=sys.stderr
                 )
         self._given.clear()
-        if any(command.via in ("point", "mqtt") for command in given):
-            await asyncio.sleep(3 * self.plant.site.control.tick_seconds)  # until it has been read
 
 
 async def _refuse_a_live_broker(site: Site, name: str, link: MqttLink) -> None:

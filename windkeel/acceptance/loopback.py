@@ -87,7 +87,7 @@ class Loopback:
         order_nothing(self.plant)
         self.points = wired_points(site)
         self._daemon = OwnDaemon(lambda site: serve(site, clock))
-        self._client = Client(self.plant, site.http.url, self._mover.token)
+        self._client = Client(site, site.http.url, self._mover.token)
         self._link_waits = 0
 
     @classmethod

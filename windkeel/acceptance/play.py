@@ -9,6 +9,7 @@ from typing import Protocol
 from config.points import declared_points, sunspec_devices, sunspec_outputs
 from config.site import Site
 from controller.orders.commands import RefusedError
+from drivers.sim.faults import Kind
 from drivers.sim.plant import Plant
 from drivers.sim.sunspec import sunspec_inputs
 from windkeel.acceptance.judge import Judge
@@ -39,7 +40,7 @@ class Bench(Protocol):
         """Raises BenchError if the daemon gives none."""
 
     async def give(self, command: Command) -> None:
-        """Raises RefusedError."""
+        """By the API, the PLC server or MQTT. Raises RefusedError."""
 
     async def stop(self, restart: Restart) -> None: ...
 
@@ -63,6 +64,17 @@ def order_nothing(plant: Plant) -> None:
     plant.orders |= dict(
         zip(ORDER_POINTS.values(), (cap_mw, code.reserve_fraction, 0), strict=True)
     )
+
+
+def _order_by_point(plant: Plant, command: Command) -> None:
+    point, lasts_s = ORDER_POINTS[command.order], command.lasts_s(plant.utc_s)
+    if lasts_s <= 0:
+        raise RefusedError("it has already expired")
+    while before := plant.fault(Kind.FIXED_VALUE, point):
+        plant.mend(before)
+    if command.command != "cancel":
+        value = 1.0 if command.value is None else command.value
+        plant.inject(Kind.FIXED_VALUE, point=point, value=value, for_seconds=lasts_s)
 
 
 class Play:
@@ -116,14 +128,15 @@ class Play:
 
     async def _give(self, command: Command) -> None:
         try:
-            if self._is_down and command.via != "point":
+            if command.via == "point":  # the judge reads the points for itself
+                return _order_by_point(self._bench.plant, command)
+            if self._is_down:
                 raise RefusedError("no daemon is running")
             await self._bench.give(command)
         except RefusedError as error:
             expected = f"the daemon to take {command}"
             self.judge.failures.append(Failure(self._now_s(), expected, f"it refused: {error}"))
-            return
-        if command.via != "point":  # the judge reads the points for itself
+        else:
             self.judge.facts.ledger.note(command, self._now_s(), self._bench.plant.utc_s)
 
     async def _step_clock(self, step: ClockStep) -> None:

@@ -24,7 +24,7 @@ from planner.series import Series
 from windkeel.acceptance.expectation import Expectation
 from windkeel.acceptance.signals import signal_names
 
-LONGEST_S = 86_400.0
+LONGEST_S = 366 * 86_400.0
 RUN_ON_S = 60.0
 # Gusts are two waves of these periods, and the shorter has this share of their height.
 GUST_PERIODS_S, SHORTER_SHARE, GUST_STEP_S = (60.0, 12.0), 0.15, 0.1

@@ -78,7 +78,8 @@ def _soc_limits(facts: Facts, inverter: Inverter, status: Battery, shown: Shown)
 
 
 def _is_in_a_full_charge(facts: Facts, status: Battery) -> bool:
-    return status.name != "vrb" and status.max_soc == 1
+    is_allowed = getattr(facts.site.bess, "full_charge_every_days", None) is not None
+    return is_allowed and status.name != "vrb" and status.max_soc == 1
 
 
 def _soc_step(facts: Facts, name: str) -> float:
