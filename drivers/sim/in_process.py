@@ -47,6 +47,8 @@ class InProcessField:
     async def run(self, receive: Callable[[Message], None]) -> None:
         self._receive = receive
         try:
+            if self._forecasts:  # a broker would have retained the last one
+                self._forecasts.repeat()
             self._send_forecast()
             await asyncio.Event().wait()
         finally:
