@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from windkeel.acceptance.result import Result, Row
 
-WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM = 900, 210, 48, 12, 20, 36
+WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM = 900, 230, 48, 12, 28, 36
 MOST_POINTS = 900
 GRID, MUTED, UNHEALTHY, FAILURE = "#e4e9ee", "#55626f", "#fbe9df", "#b3261e"
 
@@ -34,7 +34,7 @@ def chart(result: Result, rated_mw: float) -> str:
     curves = {line: [_value(row, line.signal, rated_mw) for row in rows] for line in LINES}
     curves = {line: mw for line, mw in curves.items() if not all(map(math.isnan, mw))}
     values = [each for curve in curves.values() for each in curve if not math.isnan(each)]
-    y_ticks = _ticks(min(*values, 0.0), max(*values, rated_mw / 10), 5)
+    y_ticks = _ticks(min(*values, 0.0), max(*values, rated_mw / 10), 7)
     end_s = rows[-1].at_s + rows[0].at_s
 
     def x(at_s: float) -> float:
@@ -51,7 +51,7 @@ def chart(result: Result, rated_mw: float) -> str:
         path = _path([x(row.at_s) for row in rows], curve, y)
         parts.append(f'<path d="{path}" fill="none" {stroke}/>')
     for failure in result.failures:
-        parts.append(f'<path d="M{x(failure.at_s)} {TOP}l-5 -9h10z" fill="{FAILURE}"/>')
+        parts.append(f'<circle cx="{x(failure.at_s)}" cy="{TOP - 6}" r="4" fill="{FAILURE}"/>')
     keys = [(line.style, line.colour, line.label) for line in reversed(curves)]
     keys += [("bars", UNHEALTHY, "Not healthy")] * any(not row.signals["healthy"] for row in rows)
     keys += [("dots", FAILURE, "Failure")] * bool(result.failures)
@@ -85,7 +85,7 @@ def _axes(end_s: float, y_ticks: Sequence[float], x: Scale, y: Scale) -> Iterato
     for at_s in _ticks(0, end_s, 12):
         if at_s <= end_s:
             yield f'<text x="{x(at_s)}" y="{HEIGHT - 20}" text-anchor="middle">{at_s:g}</text>'
-    yield f'<text x="{LEFT - 8}" y="10" text-anchor="end">MW</text>'
+    yield f'<text x="{LEFT - 8}" y="14" text-anchor="end">MW</text>'
     yield f'<text x="{WIDTH / 2:g}" y="{HEIGHT - 4}" text-anchor="middle">Seconds</text>'
 
 

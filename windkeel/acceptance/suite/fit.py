@@ -32,7 +32,8 @@ class Fit:
         self.start_s = math.ceil(site.control.soft_start_seconds + self.step_s)
         self.tolerance_mw = BREACH_SHARE * site.rated_mw
         cap_mw = math.inf if self.code.export_limit_mw is None else self.code.export_limit_mw
-        self.wind_mw = min(site.rated_mw / 2, 0.7 * min(cap_mw, self.code.connection_mw))
+        free_mw = 0.7 * min(cap_mw, self.code.connection_mw)
+        self.wind_mw = min(site.rated_mw / 2, max(free_mw, 0.05 * site.rated_mw))
         self.charge_mw = sum(each.max_charge_mw for each in self.batteries.values())
         discharge_mw = sum(each.floor_mw[0] for each in self.batteries.values())
         # A change of the wind that storage covers with ease.

@@ -105,8 +105,10 @@ def _frequency_event(fit: Fit, key: str, way: int) -> list[Table]:
     fit.need(rule and getattr(rule, key), f"the site has no grid_code.frequency.{key}")
     assert rule
     reference_mw = fit.site.rated_mw if rule.reference == "rated" else fit.wind_mw
-    hz = getattr(rule, key) + way * fit.swing_mw / reference_mw * rule.droop * rule.nominal_hz
-    response = [fit.near("deviation_mw", -way * fit.swing_mw, 1.5, 2.9)]
+    mw_per_hz = reference_mw / rule.droop / rule.nominal_hz
+    beyond_hz = way * min(fit.swing_mw / mw_per_hz, 1.0)
+    hz = getattr(rule, key) + beyond_hz
+    response = [fit.near("deviation_mw", -beyond_hz * mw_per_hz, 1.5, 2.9)]
     is_exact = fit.holds_level and rule.reference == "rated"
     return [fit.fault("frequency", 0.5, 2.5, value=hz), *response * is_exact, fit.end(5)]
 
