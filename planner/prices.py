@@ -1,14 +1,26 @@
 """Market prices at even steps, for a MWh, in any one currency."""
 
 from dataclasses import dataclass
+from datetime import time
 
 import numpy as np
 
-from planner.days import DAY_S
+from planner.days import DAY_S, day_ahead_end_s
 from planner.series import Floats, step_means
 
 # How far back a strategy is shown prices.
 HISTORY_S = 28 * DAY_S
+PUBLISHED = time(13)  # local time, on the day before
+
+
+def priced_until_s(timezone: str, now_s: float) -> float:
+    """How far a market that is replayed or simulated has published its prices."""
+    return day_ahead_end_s(timezone, now_s, PUBLISHED)
+
+
+def settled_until_s(now_s: float) -> float:
+    """How far it has published its long and short prices."""
+    return now_s - DAY_S
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +54,12 @@ class Prices:
         )
         return Prices(start_s, step_s, price, long_price, short_price)
 
-    def as_known(self, now_s: float, priced_until_s: float, settled_until_s: float) -> "Prices":
+    def as_known(self, timezone: str, now_s: float) -> "Prices":
         """Recent history, and the unbroken run of prices from now, as far as each is known."""
+        priced_s, settled_s = priced_until_s(timezone, now_s), settled_until_s(now_s)
         first, present, last, settled = (
             min(max(int((time_s - self.start_s) // self.step_s), 0), len(self))
-            for time_s in (now_s - HISTORY_S, now_s, priced_until_s, settled_until_s)
+            for time_s in (now_s - HISTORY_S, now_s, priced_s, settled_s)
         )
         gaps = np.isnan(self.price[present:last])
         if gaps.any():

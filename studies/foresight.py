@@ -17,9 +17,7 @@ from planner.series import Floats, Series, step_means
 
 ForecastName = Literal["own", "persistence", "perfect"]
 
-# Local times, on the day before.
-FORECAST_ISSUED, PRICES_PUBLISHED = time(11), time(13)
-SETTLED_AFTER_S = DAY_S  # from a period's end
+FORECAST_ISSUED = time(11)  # local time, on the day before
 
 
 class Perfect:
@@ -89,8 +87,7 @@ class MarketRecord:
 
     def at(self, now_s: float) -> tuple[Prices | None, Floats | None]:
         """`Situation.prices` and `Situation.errors_mw`."""
-        until_s = day_ahead_end_s(self._timezone, now_s, PRICES_PUBLISHED)
-        known = self._all.as_known(now_s, until_s, now_s - SETTLED_AFTER_S)
+        known = self._all.as_known(self._timezone, now_s)
         if known.end_s <= now_s:
             return None, None
         over = slice(self._row(known.start_s), self._row(now_s))

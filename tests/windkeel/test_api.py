@@ -16,3 +16,21 @@ def test_the_python_api_gives_what_the_command_gives(tmp_path):
     printed = windkeel("backtest", wind, "--site", site, *options).stdout
     assert json.loads(json.dumps(results.as_dict())) == json.loads(printed)
     assert len(trace.export_mw) == 12 * 12
+
+
+def test_prices_and_a_schedule_are_read_and_settled(tmp_path):
+    wind = api.read_wind(write_wind(tmp_path, gusty_wind(2)))
+    (tmp_path / "prices.csv").write_text(
+        "timestamp,price\n2026-01-01T00:00Z,40\n2026-01-01T01:00Z,-10"
+    )
+    (tmp_path / "levels.csv").write_text(
+        "timestamp,power_mw\n2026-01-01T00:00Z,9\n2026-01-01T01:00Z,5"
+    )
+    results, _ = api.backtest(
+        api.load_site(write_site(tmp_path), ["planner.strategy=follow"]),
+        wind,
+        prices=api.read_prices(tmp_path / "prices.csv"),
+        schedule=api.read_schedule(tmp_path / "levels.csv"),
+        storage=False,
+    )
+    assert (round(results.money.sales), results.money.wear) == (9 * 40 - 5 * 10, 0)
