@@ -13,6 +13,7 @@ from pymodbus.exceptions import ModbusException
 from yarl import URL
 
 from config.mqtt import MqttLink, TopicPoint
+from config.points import mapped_points
 from config.service import host_and_port
 from config.site import Site
 from controller.orders.commands import RefusedError
@@ -88,7 +89,7 @@ class Client:
 
     async def _by_mqtt(self, command: Command) -> None:
         site = self._site
-        point = site.points["grid.order"]
+        point = mapped_points(site)["grid.order"]
         link = site.links[point.link]
         assert isinstance(point, TopicPoint)
         assert isinstance(link, MqttLink)

@@ -29,7 +29,7 @@ from windkeel.acceptance.judge.facts import in_time_s
 from windkeel.acceptance.judge.ledger import slot_of
 from windkeel.acceptance.play import BenchError, order_nothing, wired_points
 from windkeel.acceptance.scenario import ORDER_POINTS, Command, Restart, Scenario
-from windkeel.acceptance.shown import Shown
+from windkeel.acceptance.shown import Order, Shown
 
 POLL_S = 0.1
 MARKER_ROUNDS = 3
@@ -223,16 +223,20 @@ class External:
                 raise BenchError("no order that the scenario would replace", happened)
 
     async def _withdraw(self) -> None:
+        """End only what stands and is ours: somebody may have given a stop meanwhile."""
         given, self._given = self._given, []
-        undoing = {str(each): each for command in given if (each := _undoing(command))}
-        for command in undoing.values():
-            try:
-                await self.give(command)
-            except (RefusedError, BenchError) as error:
-                print(
-                    f"windkeel: give this yourself: {command}; it failed: {error}", file=sys.stderr
-                )
-        self._given.clear()
+        if not given:
+            return
+        try:
+            await asyncio.sleep(self.plant.site.control.tick_seconds)  # one may be on its way
+            if self._marked_uptime_s is None:
+                await self._see_marker()
+            for order in (await self.status()).orders:
+                if any(_gave(command, order) for command in given):
+                    await self._client.give(_undoing(order))
+        except (RefusedError, BenchError) as error:
+            ours = "; ".join(map(str, given))
+            print(f"windkeel: withdraw these yourself: {ours}. Why: {error}", file=sys.stderr)
 
 
 async def _refuse_a_live_broker(site: Site, name: str, link: MqttLink) -> None:
@@ -259,17 +263,17 @@ async def _refuse_a_live_broker(site: Site, name: str, link: MqttLink) -> None:
             )
 
 
-def _undoing(command: Command) -> Command | None:
-    keys = command.model_extra or {}
-    if command.command in ("stop", "setpoint"):
+def _gave(command: Command, order: Order) -> bool:
+    is_alike = (command.command, command.via) == (order.name, order.way_in)
+    return is_alike and (order.name != "out-of-service" or command.names(order.battery or ""))
+
+
+def _undoing(order: Order) -> Command:
+    if order.name in ("stop", "setpoint"):
         return Command(command="resume")
-    if command.command == "out-of-service":
-        return Command.model_validate({"command": "in-service", "battery": keys["battery"]})
-    if command.command in ("cap", "reserve", "release"):
-        return Command.model_validate(
-            {"command": "cancel", "order": command.order, "via": command.via}
-        )
-    return None
+    if order.name == "out-of-service":
+        return Command.model_validate({"command": "in-service", "battery": order.battery})
+    return Command.model_validate({"command": "cancel", "order": order.name, "via": order.way_in})
 
 
 def _is_initial(fault: Fault) -> bool:

@@ -65,6 +65,10 @@ class Command(Step):
         """MW, or the reserve's fraction."""
         return getattr(self.parsed, "power_mw", getattr(self.parsed, "fraction", None))
 
+    def names(self, battery: str) -> bool:
+        """The name `bess` stands for all its strings."""
+        return getattr(self.parsed, "battery", None) in (battery, battery.partition(".")[0])
+
     def lasts_s(self, utc_s: float) -> float:
         order = self.parsed
         return order.until_s(utc_s) - utc_s if isinstance(order, commands.Expiring) else math.inf

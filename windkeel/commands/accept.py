@@ -151,11 +151,12 @@ async def _run_external(
     from windkeel.acceptance.run import run_cases
 
     site = record.site
+    address = (daemon or site.http.listen).removeprefix("http://").removesuffix("/")
     try:
-        host_and_port(daemon or site.http.listen)
+        host_and_port(address)
     except ValueError as error:
         raise InputError(f"--daemon {daemon}: {error}") from None
-    url = Http(listen=daemon or site.http.listen).url
+    url = Http(listen=address).url
     to_run = [case.scenario for case in cases if not case.skipped]
     token_file = site.http.token_file if any(map(needs_a_token, to_run)) else None
     bench = External(site, url, read_token(token_file) if token_file else None, wait_s)

@@ -58,11 +58,12 @@ def test_it_waits_for_the_daemon_and_withdraws_its_orders_also_when_interrupted(
             assert test.stdout.readline() == "[1/2] passed  short\n"
             assert len(commands(bench)) == 3 + 3
             wait_until(lambda: len(orders(bench)) == 3, "the orders of the second scenario")
+            assert windkeel("ctl", bench.path, "stop").returncode == 0  # which is not the test's
             test.send_signal(signal.SIGTERM)
             assert test.wait(60) == 130
         finally:
             test.kill()
-    assert orders(bench) == []
+    assert [order["name"] for order in orders(bench)] == ["stop"]
 
 
 def test_a_daemon_that_reads_another_plant_gets_no_command(bench):

@@ -68,10 +68,11 @@ class Ledger:
         if name in ("stop", "resume"):
             self.strike(Slot("setpoint", source))
         if name in ("out-of-service", "in-service"):
-            for battery in self._batteries:
-                slot = Slot("out-of-service", source, battery)
-                if keys["battery"] in (battery, battery.partition(".")[0]):
-                    self.strike(slot) if name == "in-service" else self.enter(slot, Entry(None))
+            for battery in filter(command.names, self._batteries):
+                if name == "in-service":
+                    self.strike(Slot("out-of-service", source, battery))
+                else:
+                    self.enter(Slot(name, source, battery), Entry(None))
         elif name == "resume":
             self.strike(Slot("stop", source))
         elif name == "cancel":
