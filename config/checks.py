@@ -9,6 +9,7 @@ from config.device_checks import device_problems
 from config.errors import InputError
 from config.modbus import RtuLink
 from config.mqtt import MqttLink
+from config.opcua import OpcUaLink
 from config.point_checks import narrow_inputs, overlaps, point_problems
 from config.points import declared_points, mapped_points, point_kinds, wired_points
 from config.site import Site
@@ -92,6 +93,9 @@ def _link_problems(site: Site) -> Iterator[str]:
             continue
         if link.protocol != first.protocol:
             yield f"links.{name}: {first_name} speaks another protocol there; check the port"
+        elif isinstance(link, MqttLink) and isinstance(first, MqttLink):
+            if link.client_id and link.client_id == first.client_id:
+                yield f"links.{name}.client_id: {first_name} would be cut off by it; change one"
         elif isinstance(link, RtuLink):
             for key in ("baudrate", "parity", "stopbits"):
                 if getattr(link, key) != getattr(first, key):
@@ -131,6 +135,8 @@ def _warnings(site: Site) -> Iterator[str]:
     for name, link in site.links.items():
         if not isinstance(link, MqttLink) and name not in used:
             yield f"links.{name} has no point, so it is not opened"
+        if isinstance(link, OpcUaLink) and link.password_file and link.security == "none":
+            yield f'links.{name} gives its password to any server there; set security = "encrypt"'
 
 
 def _grid_warnings(site: Site, wired: set[str]) -> Iterator[str]:

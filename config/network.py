@@ -1,10 +1,10 @@
-"""Where a link's other end is."""
+"""Where a link's other end is, and who logs in there."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
-from config.section import Whole
+from config.section import Section, SitePath, Whole
 
 
 def _is_a_host(host: str) -> str:
@@ -19,3 +19,14 @@ def _is_a_host(host: str) -> str:
 
 Host = Annotated[str, AfterValidator(_is_a_host)]
 Port = Annotated[Whole, Field(ge=1, le=65535)]
+
+
+class Account(Section):
+    username: str | None = Field(None, description="The name to log in with.")
+    password_file: SitePath | None = Field(None, description="A file that holds the password.")
+
+    @model_validator(mode="after")
+    def _password_has_a_user(self) -> Self:
+        if self.password_file and not self.username:
+            raise ValueError("password_file belongs to a user; add username")
+        return self

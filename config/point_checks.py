@@ -5,8 +5,9 @@ from itertools import combinations
 from typing import NamedTuple
 
 from config.derived import Derived
-from config.modbus import RAW_RANGES, READ_ONLY, WRITABLE_TABLES, Place, RegisterPoint
+from config.modbus import RAW_RANGES, READ_ONLY, WRITABLE_TABLES, ModbusLink, Place, RegisterPoint
 from config.mqtt import MqttLink, TopicPoint
+from config.opcua import NodePoint, OpcUaLink, parse_node
 from config.points import (
     PointKind,
     Quantity,
@@ -16,7 +17,7 @@ from config.points import (
     sunspec_devices,
 )
 from config.site import Site
-from config.wiring import Point
+from config.wiring import Link, Point
 
 COARSEST_STEP = 0.1  # of the rating
 POWER_UNITS = ("W", "kW", "MW")
@@ -30,6 +31,12 @@ OPTIONS = {
     Quantity.NUMBER: {"unit", "scale", "invert", "field", "time_field"},
     Quantity.MESSAGE: set(),
 }
+FORMS = (
+    (ModbusLink, RegisterPoint, "Modbus; give an address and a type"),
+    (MqttLink, TopicPoint, "MQTT; give a topic"),
+    (OpcUaLink, NodePoint, "OPC UA; give a node"),
+)
+SHARED_QUANTITIES = ({Quantity.STATE}, {Quantity.NUMBER})
 
 
 def point_problems(site: Site) -> Iterator[str]:
@@ -39,8 +46,7 @@ def point_problems(site: Site) -> Iterator[str]:
             yield f'points."{name}": {problem}'
             return  # its parts would only repeat it
     for name, point in mapped_points(site).items():
-        on_broker = isinstance(site.links[point.link], MqttLink)
-        for problem in _problems(name, point, kinds[name], on_broker):
+        for problem in _problems(name, point, kinds[name], site.links[point.link]):
             yield f'points."{name}": {problem}'
 
 
@@ -53,12 +59,12 @@ def narrow_inputs(site: Site) -> Iterator[str]:
                 yield f"{name}: {point.type} reaches only {reach_mw:g} MW, and may wrap above that"
 
 
-def _problems(name: str, point: Point, kind: PointKind, on_broker: bool) -> Iterator[str]:
-    if on_broker != isinstance(point, TopicPoint):
-        needs = "MQTT; give a topic" if on_broker else "Modbus; give an address and a type"
+def _problems(name: str, point: Point, kind: PointKind, link: Link) -> Iterator[str]:
+    form, needs = next((form, needs) for each, form, needs in FORMS if isinstance(link, each))
+    if not isinstance(point, form):
         yield f'the link "{point.link}" is {needs}'
         return
-    if kind.quantity is Quantity.MESSAGE and not on_broker:
+    if kind.quantity is Quantity.MESSAGE and not isinstance(link, MqttLink):
         yield "this is a JSON message; map it to a topic on an MQTT link"
         return
     is_bit = isinstance(point, RegisterPoint) and point.type == "bool"
@@ -158,12 +164,13 @@ def overlaps(site: Site) -> Iterator[str]:
                 f"{max(one.address, other.address)}; check their addresses and types"
             )
     yield from _shared_topics(site)
+    yield from _shared_nodes(site)
     yield from _shared_sunspec_devices(site)
 
 
 def _device(site: Site, link_name: str) -> tuple[str, int]:
     link = site.links[link_name]
-    return link.endpoint, 0 if isinstance(link, MqttLink) else link.device_id
+    return link.endpoint, link.device_id if isinstance(link, ModbusLink) else 0
 
 
 def _claims(site: Site) -> Iterator[_Claim]:
@@ -194,13 +201,27 @@ def _shared_topics(site: Site) -> Iterator[str]:
         if (_device(site, one.link), one.topic) != (_device(site, other.link), other.topic):
             continue
         pair = (kinds[first], kinds[second])
-        may_share = {kind.quantity for kind in pair} in ({Quantity.STATE}, {Quantity.NUMBER})
-        are_apart = may_share or (one.field and other.field and one.field != other.field)
-        if not are_apart or any(kind.is_output for kind in pair):
+        is_same = {kind.quantity for kind in pair} in SHARED_QUANTITIES and one.place == other.place
+        if (one.collides_with(other) and not is_same) or any(kind.is_output for kind in pair):
             yield (
                 f'points."{second}" shares its topic with "{first}"; give it its own '
-                "(only inputs may share one, each with its own field)"
+                "(only inputs may share one, each with its own field or tag)"
             )
+
+
+def _shared_nodes(site: Site) -> Iterator[str]:
+    kinds = point_kinds(site)
+    nodes = [
+        (name, (_device(site, point.link), parse_node(point.node)))
+        for name, point in mapped_points(site).items()
+        if isinstance(point, NodePoint)
+    ]
+    for (first, one), (second, other) in combinations(nodes, 2):
+        if (
+            one == other
+            and {kinds[first].quantity, kinds[second].quantity} not in SHARED_QUANTITIES
+        ):
+            yield f'points."{second}" shares its node with "{first}"; give it its own'
 
 
 def _shared_sunspec_devices(site: Site) -> Iterator[str]:

@@ -2,7 +2,7 @@
 FROM python:3.11-slim AS build
 COPY . /src
 RUN python -m venv /opt/windkeel \
-    && /opt/windkeel/bin/pip install --no-cache-dir --constraint /src/constraints.txt /src
+    && /opt/windkeel/bin/pip install --no-cache-dir --constraint /src/constraints.txt "/src[opcua]"
 
 FROM python:3.11-slim
 COPY --from=build /opt/windkeel /opt/windkeel

@@ -23,8 +23,8 @@ def main() -> None:
     bundle = parser.parse_args().folder.absolute()
     if bundle.exists():
         parser.error(f"{bundle} exists; name a new folder, so that no old wheel gets in")
-    wheel = ["wheel", "--constraint", "constraints.txt", "--wheel-dir", str(bundle / "wheels"), "."]
-    if subprocess.call([sys.executable, "-m", "pip", *wheel], cwd=ROOT):
+    wheel = ["wheel", "--constraint", "constraints.txt", "--wheel-dir", str(bundle / "wheels")]
+    if subprocess.call([sys.executable, "-m", "pip", *wheel, ".[opcua]"], cwd=ROOT):
         sys.exit("The wheels could not be gathered; pip's reason is above.")
     add_installer(bundle)
     print(f"Copy {bundle} to the edge box, and there run: sudo python3 {bundle.name}/install.py")

@@ -70,7 +70,8 @@ def build_release(box: Box, bundle: Path) -> Path:
     )
     pip = (release / "bin/python", "-m", "pip", "--isolated", "--disable-pip-version-check")
     offline = ("--no-index", "--find-links", bundle / "wheels")
-    run("install the wheels (are they for this Python?)", *pip, "install", *offline, ours[0])
+    wanted = f"{ours[0]}[opcua]"
+    run("install the wheels (are they for this Python?)", *pip, "install", *offline, wanted)
     shutil.copytree(bundle / "systemd", release / "systemd")
     shutil.copy(__file__, release / "install.py")  # for a rollback without the bundle
     if box.is_live:

@@ -3,9 +3,11 @@
 import asyncio
 import math
 from collections.abc import Callable, Collection, Mapping
+from typing import TYPE_CHECKING
 
 from config.modbus import RegisterPoint, RtuLink, TcpLink
 from config.mqtt import MqttLink, TopicPoint
+from config.opcua import NodePoint, OpcUaLink
 from config.points import (
     declared_points,
     mapped_points,
@@ -27,12 +29,16 @@ from drivers.modbus.settings import ProfileSettings
 from drivers.modbus.writing import ProfileCommands, RegisterOutput
 from drivers.mqtt.inbox import Inbox
 from drivers.mqtt.link import Broker
-from drivers.outputs import Commands, GuardedOutput, Output, Sender, TopicOutput
+from drivers.opcua import require_asyncua
+from drivers.outputs import Commands, GuardedOutput, NodeOutput, Output, Sender, TopicOutput
 from drivers.readings import Readings
 from drivers.sunspec.commands import SunSpecCommands
 from drivers.sunspec.control import SunSpecControl
 from drivers.sunspec.discovery import ModelMap
 from drivers.sunspec.inputs import SunSpecInputs
+
+if TYPE_CHECKING:
+    from drivers.opcua.link import Server
 
 LAST_WRITES_S = 3.0
 
@@ -48,6 +54,7 @@ class SiteField:
     ) -> None:
         self.readings = Readings(site)
         self.sunspec_controls: dict[str, SunSpecControl] = {}
+        self.opcua_servers: dict[str, Server] = {}
         self._site = site
         self._clock = clock
         self._shadow = shadow
@@ -55,7 +62,7 @@ class SiteField:
         if not site.farm.curtailable:
             self._mapped.pop("wind.limit", None)  # or a link of its own would never come up
             self._declared.discard("wind.limit")
-        self._health: dict[str, Health] = {}
+        self._links: dict[str, Health | Broker | Server] = {}
         self._buses: dict[str, Bus] = {}
         self._devices: dict[str, ModbusDevice] = {}
         self._brokers: dict[str, Broker] = {}
@@ -77,6 +84,7 @@ class SiteField:
     async def run(self, receive: Callable[[Message], None]) -> None:
         jobs = [*self._polls, *(job for _, job in self._writes.values())]
         work = [job.run() for job in jobs] + [each.run(receive) for each in self._brokers.values()]
+        work += [each.run() for each in self.opcua_servers.values()]
         tasks = [asyncio.create_task(each) for each in work]
         try:
             # They end only by a bug. Unlike `gather`, this leaves them running when cancelled.
@@ -88,12 +96,15 @@ class SiteField:
 
     async def read(self) -> Mapping[str, Reading]:
         await run_briefly(self._polls, self._clock, self._site.control.tick_seconds)
+        for broker in self._brokers.values():
+            broker.inbox.renew_refusals()
         return self.readings.of_plant()
 
-    async def connect_brokers(self) -> None:
-        """Wait until each broker has been tried once."""
-        for broker in self._brokers.values():
-            await broker.tried.wait()
+    async def try_links(self) -> None:
+        """Wait until each link that is not polled has been tried once."""
+        for link in self._links.values():
+            if not isinstance(link, Health):
+                await link.tried.wait()
 
     async def read_all(self) -> None:
         """Poll, and wait for every link however slow it is."""
@@ -134,7 +145,7 @@ class SiteField:
             broker.publish(subject, payload)
 
     def links(self) -> Mapping[str, LinkStatus]:
-        return {name: health.status for name, health in self._health.items()}
+        return {name: link.status for name, link in self._links.items()}
 
     async def _close(self, tasks: list[asyncio.Task[None]]) -> None:
         try:
@@ -143,7 +154,7 @@ class SiteField:
                 await asyncio.wait(unsent, timeout=LAST_WRITES_S)
             await asyncio.gather(*(broker.say_goodbye() for broker in self._brokers.values()))
         finally:
-            # Again and again, as `wait_for` in aiomqtt can swallow a cancellation.
+            # Again and again, as `wait_for` in a library can swallow a cancellation.
             while running := [task for task in tasks if task.cancel()]:
                 await asyncio.wait(running, timeout=0.2)
             for bus in self._buses.values():
@@ -154,7 +165,7 @@ class SiteField:
         inputs = {
             name: point
             for name, point in self._mapped.items()
-            if not kinds[name].is_output or (reads_outputs and isinstance(point, RegisterPoint))
+            if not kinds[name].is_output or (reads_outputs and not isinstance(point, TopicPoint))
         }
         used = {each.link for each in (*self._mapped.values(), *self._site.devices.values())}
         if self._shadow:  # it has no business with a device that is only written
@@ -163,20 +174,33 @@ class SiteField:
             on_link = {key: point for key, point in inputs.items() if point.link == name}
             if isinstance(link, MqttLink):
                 self._add_broker(name, link, on_link)
-            elif name in used:
+            elif name not in used:
+                continue
+            elif isinstance(link, OpcUaLink):
+                read = {key: point for key, point in on_link.items() if not kinds[key].is_output}
+                self._add_server(name, link, read)
+            else:
                 self._add_device(name, link, on_link)
 
     def _add_broker(self, name: str, link: MqttLink, inputs: Mapping[str, Point]) -> None:
         points = {key: point for key, point in inputs.items() if isinstance(point, TopicPoint)}
-        inbox = Inbox(points, self.readings, self._clock)
+        inbox = Inbox(points, self.readings, self._clock, self._site.control.stale_after_seconds)
         self._brokers[name] = Broker(name, link, self._site.name, inbox, self._clock, self._shadow)
-        self._health[name] = self._brokers[name].health
+        self._links[name] = self._brokers[name]
+
+    def _add_server(self, name: str, link: OpcUaLink, inputs: Mapping[str, Point]) -> None:
+        require_asyncua(name)
+        from drivers.opcua.link import Server
+
+        points = {key: point for key, point in inputs.items() if isinstance(point, NodePoint)}
+        server = Server(name, link, points, self.readings, self._clock, self._site.control)
+        self._links[name] = self.opcua_servers[name] = server
 
     def _add_device(self, name: str, link: TcpLink | RtuLink, inputs: Mapping[str, Point]) -> None:
         if link.endpoint not in self._buses:
             self._buses[link.endpoint] = bus_for(link)
         device = self._devices[name] = ModbusDevice(link, self._buses[link.endpoint], self._clock)
-        self._health[name] = device.health
+        self._links[name] = device.health
         points = {key: point for key, point in inputs.items() if isinstance(point, RegisterPoint)}
         if points:
             poller = Poller(device, points, self.readings, self._clock)
@@ -214,14 +238,16 @@ class SiteField:
                 settings = ProfileSettings(device, profile.settings, self._clock)
             if profile.modes and isinstance(point, RegisterPoint):
                 setpoint = RegisterOutput(device, point, list(profile.modes.values()))
-        heartbeat, beats = (self._output(beat), beat.beats) if beat else (None, ())
+        heartbeat, beats = (self._output(beat, is_counter=True), beat.beats) if beat else (None, ())
         self._add_output(name, GuardedOutput(setpoint, heartbeat, settings, owner != "wind", beats))
 
     def _add_output(self, name: str, output: GuardedOutput) -> None:
         sender = Sender(output)
         self._writes[name] = sender, Job(sender.send, output.links, self._clock)
 
-    def _output(self, point: Point) -> Output:
+    def _output(self, point: Point, is_counter: bool = False) -> Output:
+        if isinstance(point, NodePoint):
+            return NodeOutput(self.opcua_servers[point.link], point, is_counter)
         if isinstance(point, RegisterPoint):
             return RegisterOutput(self._devices[point.link], point)
         return TopicOutput(self._brokers[point.link], point)

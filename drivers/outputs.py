@@ -2,14 +2,18 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from config.mqtt import TopicPoint
+from config.opcua import NodePoint
 from config.profile import InverterCommand
 from drivers.errors import BusyError, DeviceError, RefusedError
 from drivers.health import Health
 from drivers.modbus.writing import RegisterOutput
 from drivers.mqtt.link import Broker
+
+if TYPE_CHECKING:
+    from drivers.opcua.link import Server
 
 LAST_BEAT = 32767  # fits every register type, and is never "not available"
 
@@ -42,6 +46,19 @@ class TopicOutput(NamedTuple):
 
     async def send(self, value: float) -> None:
         await self.broker.send(self.point, value)
+
+
+class NodeOutput(NamedTuple):
+    server: "Server"
+    point: NodePoint
+    is_counter: bool
+
+    @property
+    def links(self) -> list[Health]:
+        return [self.server.health]
+
+    async def send(self, value: float) -> None:
+        await self.server.send(self.point, value, self.is_counter)
 
 
 class GuardedOutput:

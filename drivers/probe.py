@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from config.modbus import Register, RegisterPoint
 from config.mqtt import TopicPoint
+from config.opcua import NodePoint
 from config.points import PointKind, Quantity, derived_points, mapped_points, point_kinds
 from config.site import Site
 from config.wiring import Point
@@ -17,11 +18,12 @@ from controller.scheduling.forecasts import Forecasts
 from drivers.codec import unpack
 from drivers.errors import DeviceError
 from drivers.field import SiteField
+from drivers.mqtt.inbox import is_order_value
 from drivers.plausibility import balance_doubt, value_doubt
 from drivers.readings import Observation
 from drivers.sunspec.control import UNGUARDED, SunSpecControl
 
-LONGEST_WAIT_S = 10.0  # for MQTT readings
+LONGEST_WAIT_S = 10.0  # for readings that come by subscription
 RETAINED_WAIT_S = 0.3
 SHOWN_BYTES = 40
 
@@ -44,7 +46,8 @@ class Findings(NamedTuple):
 
     @property
     def problem_count(self) -> int:
-        return sum(not link.up for _, link in self.links) + sum(row.is_problem for row in self.rows)
+        links = sum(bool(link.problem) for _, link in self.links)
+        return links + sum(row.is_problem for row in self.rows)
 
 
 async def probe(site: Site) -> Findings:
@@ -61,6 +64,8 @@ async def probe(site: Site) -> Findings:
         rows = {name: judge.row(name) for name in names}
         for name, control in field.sunspec_controls.items():
             rows[name] = await _inspect(rows[name], control)
+        if field.opcua_servers:
+            rows |= await _inspect_nodes(site, field, rows)
         return Findings(list(field.links().items()), list(rows.values()))
     finally:
         running.cancel()
@@ -73,9 +78,10 @@ async def _await_messages(site: Site, field: SiteField) -> None:
     awaited = {
         name: point.link
         for name, point in mapped_points(site).items()
-        if isinstance(point, TopicPoint) and not _may_be_silent(name, kinds[name])
+        if (isinstance(point, TopicPoint) and not _may_be_silent(name, kinds[name]))
+        or (isinstance(point, NodePoint) and not kinds[name].is_output)
     }
-    await field.connect_brokers()
+    await field.try_links()
     await asyncio.sleep(RETAINED_WAIT_S)
     deadline_s = time.monotonic() + min(site.control.stale_after_seconds, LONGEST_WAIT_S)
     while time.monotonic() < deadline_s:
@@ -86,7 +92,7 @@ async def _await_messages(site: Site, field: SiteField) -> None:
 
 
 def _may_be_silent(name: str, kind: PointKind) -> bool:
-    return kind.is_output or kind.quantity is Quantity.MESSAGE or name.startswith("grid.")
+    return kind.is_output or kind.quantity is Quantity.MESSAGE or is_order_value(name)
 
 
 async def _inspect(row: Row, control: SunSpecControl) -> Row:
@@ -102,6 +108,27 @@ async def _inspect(row: Row, control: SunSpecControl) -> Row:
     return row if control.is_guarded else row.flagged(f"UNSAFE: {UNGUARDED}")
 
 
+async def _inspect_nodes(site: Site, field: SiteField, rows: dict[str, Row]) -> dict[str, Row]:
+    """Ask about the nodes that gave no value: outputs, and those that may be wrong."""
+    from drivers.opcua.browsing import Browser
+
+    kinds, changed = point_kinds(site), {}
+    browsers = {
+        name: Browser(each.session) for name, each in field.opcua_servers.items() if each.session
+    }
+    for name, point in mapped_points(site).items():
+        row = rows.get(name)
+        if row and row.decoded == "-" and isinstance(point, NodePoint) and point.link in browsers:
+            try:
+                node_type = await browsers[point.link].inspect(point, kinds[name])
+            except DeviceError as error:
+                changed[name] = row.flagged(f"BAD: {error}")
+                continue
+            if kinds[name].is_output:
+                changed[name] = row._replace(raw=node_type, verdict="ok: writable, but not written")
+    return changed
+
+
 class _Judge:
     def __init__(self, site: Site, field: SiteField, started_s: float) -> None:
         self._site = site
@@ -109,6 +136,7 @@ class _Judge:
         self._points = mapped_points(site)
         self._derived = derived_points(site)
         self._links = field.links()
+        self._latest = field.readings.latest
         self._observed = field.readings.observed
         latest, stale_s = field.readings.latest, site.control.stale_after_seconds
         self._ages_s = {
@@ -138,7 +166,8 @@ class _Judge:
         if name == "wind.forecast" and isinstance(seen.raw, bytes) and not seen.problem:
             return self._forecast(row, seen.raw)
         if seen.value is None:
-            if _may_be_silent(name, kind):
+            # A message that was ignored has left no reading.
+            if _may_be_silent(name, kind) and (kind.is_output or name not in self._latest):
                 return row._replace(verdict=seen.problem or "received")
             return row.flagged(f"BAD: {seen.problem}")
         row = row._replace(decoded=kind.show(seen.value))
@@ -177,7 +206,9 @@ def _state(name: str, value: float) -> str:
 def _place(point: Point | None) -> str:
     if isinstance(point, RegisterPoint):
         return f"{point.table} {point.address}"
-    return point.topic if point else "SunSpec"
+    if isinstance(point, TopicPoint):
+        return point.topic if point.tag is None else f"{point.topic} {point.tag}"
+    return point.node if point else "SunSpec"
 
 
 def _raw(point: Point | None, seen: Observation) -> str:

@@ -38,6 +38,8 @@ def _variant(model: type[BaseModel]) -> str:
         return f"`{get_args(tag.annotation)[0]}`"
     if issubclass(model, Derived):
         return "Derived from other points"
+    if "node" in model.model_fields:
+        return "On an OPC UA node"
     return "On an MQTT topic" if "topic" in model.model_fields else "In a Modbus register"
 
 

@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from environment import ROOT, become, prepare
+from environment import ROOT, VENV, become, prepare
 
 # Each tool that the tests drive, with its Debian package and its Homebrew formula.
 TOOLS = {
@@ -18,8 +18,12 @@ TOOLS = {
     "promtool": ("prometheus", "prometheus"),
     "chromium": ("chromium", None),
     "systemd-analyze": ("systemd", None),
+    "node": ("nodejs", "node"),
+    "npm": ("npm", "node"),
 }
 SERVICES = {"mosquitto", "prometheus"}
+# The independent OPC UA server. This version runs on Debian 12's Node.js 18.
+NODE_OPCUA = "node-opcua@2.140.0"
 
 
 def missing_tools() -> list[str]:
@@ -54,9 +58,21 @@ def install_tools() -> None:
         print(f"Could not install {missing}. The tests that need them will be skipped.", flush=True)
 
 
+def install_node_opcua() -> None:
+    """Into the virtual environment, and with no lock file, which would name the registry."""
+    stamp = VENV / f"installed-{NODE_OPCUA}"
+    if stamp.exists() or not shutil.which("npm"):
+        return
+    print(f"Installing with npm: {NODE_OPCUA}", flush=True)
+    options = ["--no-save", "--no-package-lock", "--ignore-scripts", "--no-audit", "--no-fund"]
+    if subprocess.call(["npm", "install", "--prefix", VENV, *options, NODE_OPCUA]) == 0:
+        stamp.touch()
+
+
 if __name__ == "__main__":
-    prepare("studies", "dev")
+    prepare("studies", "opcua", "dev")
     install_tools()
+    install_node_opcua()
     os.chdir(ROOT)
     # Hundreds of tests start the command, which would compile itself each time.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)

@@ -1,22 +1,28 @@
-"""An aiomqtt client that needs little memory, whatever the broker sends."""
+"""An aiomqtt client that tells what its broker can do, and needs little memory whatever comes."""
 
 import asyncio
 import logging
 import socket
 import struct
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Awaitable, Callable
+from typing import Any, NamedTuple, Self, TypeVar
 
 import aiomqtt
+from paho.mqtt.client import ConnectFlags, MQTTMessage
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from config.mqtt import MqttLink
 from drivers.mqtt.credentials import load_credentials
 
 MAX_PAYLOAD_BYTES = 256 * 1024
-KEPT_BYTES = MAX_PAYLOAD_BYTES + 2048  # with the longest topic, still too large to pass
+KEPT_BYTES = 2 * MAX_PAYLOAD_BYTES  # after the topic and properties, still too large to pass
 CHUNK_BYTES = 16 * 1024
 KEEPALIVE_S = 4
 TIMEOUT_S = 3.0
+SESSION_EXPIRY_S = 31 * 86400  # as long as the longest order
 SOCKET_OPTIONS: list[tuple[int, int, int | bytes]] = [
     (socket.IPPROTO_TCP, socket.TCP_NODELAY, 1),
     # On close, drop what is unsent: an old set-point must not arrive when the network returns.
@@ -25,47 +31,144 @@ SOCKET_OPTIONS: list[tuple[int, int, int | bytes]] = [
 # A link's status already gives each failure once; the library would log it at every retry.
 QUIET = logging.Logger("mqtt", logging.CRITICAL)
 
-
-def new_client(
-    name: str,
-    link: MqttLink,
-    identifier: str,
-    will: aiomqtt.Will | None,
-    deliver: Callable[[aiomqtt.Message], None],
-) -> aiomqtt.Client:
-    class Unqueued(asyncio.Queue[aiomqtt.Message]):
-        """In a flood, a queue would either grow or drop the newest message."""
-
-        def put_nowait(self, item: aiomqtt.Message) -> None:
-            deliver(item)
-
-    password, context = load_credentials(name, link)
-    client = aiomqtt.Client(
-        link.host,
-        link.port,
-        username=link.username,
-        password=password,
-        tls_context=context,
-        identifier=identifier,
-        will=will,
-        keepalive=KEEPALIVE_S,
-        timeout=TIMEOUT_S,
-        queue_type=Unqueued,
-        socket_options=SOCKET_OPTIONS,
-        logger=QUIET,
-    )
-    _cut_large_packets(client._client)
-    # Unless someone looks at why a connection ended, asyncio logs that as an error of its own.
-    client._disconnected.add_done_callback(lambda ended: ended.cancelled() or ended.exception())
-    return client
+Answer = TypeVar("Answer")
 
 
-def _cut_large_packets(paho: Any) -> None:
-    """MQTT 3.1.1 cannot tell the broker a limit, and paho would gather up to 256 MB."""
+class HungUpError(aiomqtt.MqttError):
+    """All that an MQTT 3.1.1 broker can do about a request that it does not like."""
+
+
+class SilenceError(aiomqtt.MqttError):
+    pass
+
+
+class Login(NamedTuple):
+    identifier: str
+    is_v5: bool = False
+    will: aiomqtt.Will | None = None
+    keeps_session: bool = False
+
+
+class Client(aiomqtt.Client):
+    """Hands over each message as it arrives: in a flood, a queue would grow or drop the newest."""
+
+    def __init__(
+        self,
+        name: str,
+        link: MqttLink,
+        login: Login,
+        deliver: Callable[[str, bytes, bool], None],
+        heard: Callable[[], None] = lambda: None,
+    ) -> None:
+        password, context = load_credentials(name, link)
+        expiry = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+        expiry.SessionExpiryInterval = SESSION_EXPIRY_S if login.keeps_session else 0
+        session: dict[str, Any] = (
+            {"clean_start": not login.keeps_session, "properties": expiry}
+            if login.is_v5
+            else {"clean_session": not login.keeps_session}
+        )
+        super().__init__(
+            link.host,
+            link.port,
+            username=link.username,
+            password=password,
+            tls_context=context,
+            identifier=login.identifier,
+            protocol=aiomqtt.ProtocolVersion.V5 if login.is_v5 else aiomqtt.ProtocolVersion.V311,
+            will=login.will,
+            keepalive=KEEPALIVE_S,
+            timeout=TIMEOUT_S,
+            socket_options=SOCKET_OPTIONS,
+            logger=QUIET,
+            **session,
+        )
+        self.is_resumed = False  # whether the broker had kept our session
+        self.can_retain = True  # at QoS 1
+        self.largest_packet = float("inf")
+        self.bug: Exception | None = None  # of `deliver`, which ends the connection
+        self._is_v5, self._deliver = login.is_v5, deliver
+        _watch_socket(self._client, heard)
+        # Unless someone looks at why a connection ended, asyncio logs that as an error of its own.
+        self._disconnected.add_done_callback(lambda ended: ended.cancelled() or ended.exception())
+
+    async def __aenter__(self) -> Self:
+        try:
+            return await super().__aenter__()
+        except aiomqtt.MqttError:
+            self._client._sock_close()
+            raise
+
+    async def __aexit__(self, *ending: Any) -> None:
+        try:
+            await super().__aexit__(*ending)
+        finally:
+            self._client._sock_close()
+
+    async def listen_to(self, topic: str, qos: int, keeps_retain_flag: bool) -> bool:
+        """Subscribe, and give whether the broker allows it."""
+        options = SubscribeOptions(qos, retainAsPublished=keeps_retain_flag)
+        codes = await self.subscribe([(topic, options)] if self._is_v5 else [(topic, qos)])
+        return any(isinstance(code, ReasonCode) and not code.is_failure for code in codes)
+
+    async def wait_for_loss(self) -> None:
+        await asyncio.wait([self._disconnected])
+        raise HungUpError("the broker hung up")
+
+    async def _wait_for(self, fut: Awaitable[Answer], timeout: float | None) -> Answer:  # noqa: ASYNC109
+        """aiomqtt would wait out the timeout after a hang-up, and could swallow a cancellation."""
+        answer = asyncio.ensure_future(fut)
+        either: list[asyncio.Future[Any]] = [answer, self._disconnected]
+        try:
+            await asyncio.wait(
+                either,
+                timeout=timeout or self.timeout,
+                return_when=asyncio.FIRST_COMPLETED,
+            )
+            if answer.done():
+                return answer.result()
+            if self._disconnected.done():
+                raise HungUpError("the broker hung up")
+            raise SilenceError("the broker did not answer")
+        finally:
+            if answer is not self._disconnected:
+                answer.cancel()
+
+    def _on_connect(
+        self,
+        client: Any,
+        userdata: Any,
+        flags: ConnectFlags,
+        reason_code: ReasonCode,
+        properties: Properties | None = None,
+    ) -> None:
+        self.is_resumed = flags.session_present
+        self.can_retain = all(getattr(properties, n, 1) for n in ("RetainAvailable", "MaximumQoS"))
+        self.largest_packet = getattr(properties, "MaximumPacketSize", self.largest_packet)
+        super()._on_connect(client, userdata, flags, reason_code, properties)
+
+    def _on_disconnect(self, *_: Any, **__: Any) -> None:
+        """aiomqtt would overlook a hang-up during the login."""
+        if not self._disconnected.done():
+            self._disconnected.set_result(None)
+
+    def _on_message(self, client: Any, userdata: Any, message: MQTTMessage) -> None:
+        topic = message.topic
+        try:
+            self._deliver(topic, bytes(message.payload), message.retain)
+        except Exception as error:
+            self.bug = error
+            raise
+
+
+def _watch_socket(paho: Any, heard: Callable[[], None]) -> None:
+    """Cut large packets: MQTT 3.1.1 cannot tell the broker a limit, and paho takes 256 MB."""
     receive = paho._sock_recv
 
     def receive_and_cut(size: int) -> bytes:
         del paho._in_packet["packet"][KEPT_BYTES:]
-        return bytes(receive(min(size, CHUNK_BYTES)))
+        if content := bytes(receive(min(size, CHUNK_BYTES))):
+            heard()
+        return content
 
     paho._sock_recv = receive_and_cut

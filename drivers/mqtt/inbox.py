@@ -1,54 +1,107 @@
-"""Turning MQTT messages into readings, with their true age."""
+"""Turning MQTT messages into readings and orders, with their true age."""
 
+import math
 from collections.abc import Callable, Mapping
+from enum import Enum, auto
 
 import structlog
 
 from config.mqtt import TopicPoint
+from controller.orders.book import GRID_POINTS
 from controller.ports import Channel, Clock, Message
-from drivers.codec import decode_payload
 from drivers.mqtt.client import MAX_PAYLOAD_BYTES
+from drivers.mqtt.payload import AbsentError, decode_payload
 from drivers.readings import Observation, Readings
 
+# The points whose messages go to the controller whole.
 CHANNELS = {"wind.forecast": Channel.FORECAST, "grid.order": Channel.ORDER}
 TOO_LARGE = f"the payload is larger than {MAX_PAYLOAD_BYTES // 1024} KiB"
+RETAINED_ORDER = "a retained order is not acted on"
+RETAINED_READING = "retained without a timestamp, so its age is unknown"
 MOST_AHEAD_S = 60.0
 
 log = structlog.get_logger()
 
 
+class Phase(Enum):
+    """What a broker sends, from the login on."""
+
+    QUEUED = auto()
+    RETAINED = auto()
+    LIVE = auto()
+
+
 class Inbox:
-    def __init__(self, points: Mapping[str, TopicPoint], readings: Readings, clock: Clock) -> None:
+    def __init__(
+        self, points: Mapping[str, TopicPoint], readings: Readings, clock: Clock, stale_s: float
+    ) -> None:
         self.topics: dict[str, dict[str, TopicPoint]] = {}
         for name, point in points.items():
             self.topics.setdefault(point.topic, {})[name] = point
-        self._readings = readings
-        self._clock = clock
+        self.order_topics = {point.topic for name, point in points.items() if _is_order(name)}
+        self.refused: set[str] = set()
+        self.phase = Phase.QUEUED
+        self.heard: set[str] = set()  # the topics of queued messages
+        self._readings, self._clock, self._stale_s = readings, clock, stale_s
+        self._live_s = -math.inf  # before this process, the broker may have queued for any time
         self._stamps_s: dict[str, float] = {}
+        self._runs_s: dict[str, tuple[float, float]] = {}  # of live messages with the retain flag
+        self._logged: dict[str, str] = {}
+
+    def carries_orders(self, topic: str) -> bool:
+        return any(_is_order(name) or is_order_value(name) for name in self.topics[topic])
+
+    def note_traffic(self) -> None:
+        """An outage counts from the last byte, as a dead link is noticed only later."""
+        if self.phase is Phase.LIVE:
+            self._live_s = self._clock.monotonic()
+
+    def allow(self, topic: str, is_allowed: bool) -> None:
+        if is_allowed:
+            self.refused.discard(topic)
+        else:
+            self.refused.add(topic)
+            self.renew_refusals()
+
+    def renew_refusals(self) -> None:
+        """So that a reading's alarm names the cause, and not just its age."""
+        for topic in self.refused:
+            for name in self.topics[topic]:
+                seen = Observation(b"", None, refusal_of(topic))
+                self._readings.record(name, seen, self._clock.monotonic())
 
     def take(
         self, topic: str, payload: bytes, retained: bool, receive: Callable[[Message], None]
     ) -> None:
+        outage_s = 0.0
+        if self.phase is Phase.QUEUED:
+            self.heard.add(topic)
+            if topic not in self.order_topics:
+                return  # some brokers queue QoS 0 too
+            outage_s = self._clock.monotonic() - self._live_s
         if not payload:
             return  # it only clears a retained message
         for name, point in self.topics.get(topic, {}).items():
-            if retained and name.startswith("grid."):
-                self._ignore(name, payload, "a retained order is not acted on")
-            elif len(payload) > MAX_PAYLOAD_BYTES:
+            if len(payload) > MAX_PAYLOAD_BYTES:
                 log.warning("message refused", point=name, reason=TOO_LARGE)
-                self._ignore(name, b"", TOO_LARGE)
+                self._readings.observed[name] = Observation(b"", None, TOO_LARGE)
             elif name in CHANNELS:
-                self._readings.observed[name] = Observation(payload, None)
-                receive(Message(CHANNELS[name], payload, retained))
+                problem = RETAINED_ORDER if retained and _is_order(name) else ""
+                self._readings.observed[name] = Observation(payload, None, problem)
+                receive(Message(CHANNELS[name], payload, retained, outage_s))
             else:
                 self._record(name, point, payload, retained)
 
     def _record(self, name: str, point: TopicPoint, payload: bytes, retained: bool) -> None:
-        value, stamp_s, problem = decode_payload(point, payload)
-        at_s = self._clock.monotonic()
-        if stamp_s is None and retained:
-            self._ignore(name, payload, "retained without a timestamp, so its age is unknown")
+        try:
+            value, stamp_s, problem = decode_payload(point, payload)
+        except AbsentError as error:
+            self._ignore(name, payload, str(error))
             return
+        if retained and (doubt := self._doubt_about_retained(name, stamp_s is not None)):
+            self._ignore(name, payload, doubt)
+            return
+        at_s = self._clock.monotonic()
         if stamp_s is not None:
             age_s = self._clock.utc() - stamp_s
             if age_s < -MOST_AHEAD_S:
@@ -60,9 +113,45 @@ class Inbox:
                 at_s -= max(age_s, 0.0)
         self._readings.record(name, Observation(payload, value, problem), at_s)
 
+    def _doubt_about_retained(self, name: str, has_stamp: bool) -> str:
+        is_live = self.phase is Phase.LIVE  # or passed on by a bridge
+        if not is_order_value(name):
+            return "" if has_stamp or is_live else RETAINED_READING
+        return "" if is_live and (has_stamp or self._keeps_coming(name)) else RETAINED_ORDER
+
+    def _keeps_coming(self, name: str) -> bool:
+        """A bridge passes an old message on once or twice. A live publisher goes on repeating."""
+        now_s = self._clock.monotonic()
+        first_s, last_s = self._runs_s.get(name, (now_s, now_s))
+        if now_s - last_s > self._stale_s:
+            first_s = now_s
+        self._runs_s[name] = first_s, now_s
+        return now_s - first_s >= self._stale_s
+
     def _is_overtaken(self, name: str, stamp_s: float) -> bool:
         """Whether a newer one has come. A stamp in our future is from before a clock step."""
         return stamp_s < self._stamps_s.get(name, stamp_s) <= self._clock.utc()
 
     def _ignore(self, name: str, payload: bytes, reason: str) -> None:
+        """The reading stays as it is. If there is no fresh one, say why this gave none."""
+        reading = self._readings.latest.get(name)
+        if reading and self._clock.monotonic() - reading.at_s <= self._stale_s:
+            self._logged.pop(name, None)
+            return
         self._readings.observed[name] = Observation(payload, None, reason)
+        if self._logged.get(name) != reason:
+            self._logged[name] = reason
+            log.info("message ignored", point=name, reason=reason)
+
+
+def refusal_of(*topics: str) -> str:
+    return f"the broker refuses a subscription to {', '.join(sorted(topics))}"
+
+
+def is_order_value(name: str) -> bool:
+    """Whether the point is an order as a plain value, or a part of one."""
+    return name.partition("[")[0] in GRID_POINTS
+
+
+def _is_order(name: str) -> bool:
+    return CHANNELS.get(name) is Channel.ORDER

@@ -3,24 +3,29 @@
 import asyncio
 import secrets
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import AsyncExitStack, ExitStack, suppress
 
 import aiomqtt
+import structlog
 
 from config.errors import InputError
 from config.mqtt import MqttLink, TopicPoint
-from controller.ports import Clock, Message
-from drivers.codec import encode_payload
+from controller.ports import Clock, LinkStatus, Message
 from drivers.errors import LinkError
 from drivers.health import Health
-from drivers.mqtt.client import new_client
+from drivers.mqtt.client import Client, Login
 from drivers.mqtt.credentials import load_credentials
-from drivers.mqtt.inbox import Inbox
+from drivers.mqtt.dialects import Dialect, Dialects
+from drivers.mqtt.inbox import Inbox, Phase, refusal_of
+from drivers.mqtt.payload import encode_payload
+from drivers.mqtt.subscriptions import Subscriptions
 
 RETRY_S = 1.0
 CONFIRM_S = 2.0
 GOODBYE_S = 0.5
-REFUSED = 0x80
+HEADER_BYTES = 10  # of a PUBLISH, at most
+
+log = structlog.get_logger()
 
 
 class Broker:
@@ -30,20 +35,31 @@ class Broker:
         load_credentials(name, link)  # a wrong path is refused at the start
         self.health = Health()
         self.tried = asyncio.Event()
+        self.inbox = inbox
         self._name = name
         self._link = link
-        self._inbox = inbox
         self._clock = clock
         self._shadow = shadow
         self._prefix = f"windkeel/{site_name}/shadow" if shadow else f"windkeel/{site_name}"
-        # A broker drops the older of two clients of one name: right after a crash, but a shadow
-        # must never do that to the live controller.
-        self._identifier = f"windkeel-{secrets.token_hex(6) if shadow else f'{site_name}-{name}'}"
-        self._retained = {} if shadow else {"online": b"true"}
+        self._identifier = link.client_id or f"windkeel-{site_name}-{name}"
+        if shadow:
+            # A broker drops the older of two clients of one name: right after a crash, but a
+            # shadow must never do that to the live controller, nor take its queued orders.
+            self._identifier = f"{link.client_id or 'windkeel'}-{secrets.token_hex(6)}"
+        self._receipt_topic = f"{self._prefix}/receipt"
+        self._subscriptions = Subscriptions(inbox, self._receipt_topic, has_queue=not shadow)
+        self._dialects = Dialects(self._log_in)
+        self._receive: Callable[[Message], None] = lambda _message: None
+        self._retained: dict[str, bytes] = {}
         self._unsent: dict[str, bytes] = {}
         self._changed = asyncio.Event()
         self._starting = ExitStack()
-        self._client: aiomqtt.Client | None = None
+        self._client: Client | None = None
+
+    @property
+    def status(self) -> LinkStatus:
+        status, refused = self.health.status, self.inbox.refused
+        return status._replace(problem=refusal_of(*refused)) if status.up and refused else status
 
     def publish(self, subject: str, payload: bytes) -> None:
         self._retained[subject] = self._unsent[subject] = payload
@@ -54,9 +70,9 @@ class Broker:
         if (client := self._client) is None:
             raise LinkError(self.health.status.problem or "the connection was lost")
         try:
-            await client.publish(point.topic, encode_payload(point, value, self._clock.utc()))
+            await client.publish(point.topic, encode_payload([(point, value)], self._clock.utc()))
             # QoS 0 has no receipt, but the broker answers this only after it has read that.
-            await client.unsubscribe(f"{self._prefix}/receipt", timeout=CONFIRM_S)
+            await client.unsubscribe(self._receipt_topic, timeout=CONFIRM_S)
         except aiomqtt.MqttError as error:
             if self._client is client:
                 self._client = None
@@ -64,13 +80,17 @@ class Broker:
             raise LinkError(f"the broker did not confirm: {error}") from None
 
     async def run(self, receive: Callable[[Message], None]) -> None:
+        self._receive = receive
         self._starting.callback(self.tried.set)
         self._starting.enter_context(self._clock.hold())  # scaled time waits for the first try
         while True:
             try:
-                await self._hold_session(receive)
+                await self._hold_session()
             except* (aiomqtt.MqttError, InputError) as errors:
-                self.health.fail(self._explain(str(errors.exceptions[0])))
+                is_lost = self.health.status.up
+                self.health.fail(
+                    "the connection was lost" if is_lost else str(errors.exceptions[0])
+                )
             finally:
                 self._starting.close()
             await asyncio.sleep(RETRY_S)
@@ -79,57 +99,68 @@ class Broker:
         """The broker sends the last will only when a client vanishes."""
         if self._client and not self._shadow:
             with suppress(aiomqtt.MqttError):
-                topic = f"{self._prefix}/online"
-                await self._client.publish(topic, b"false", 1, retain=True, timeout=GOODBYE_S)
+                await self._announce(self._client, "online", b"false", GOODBYE_S)
 
-    def _explain(self, problem: str) -> str:
-        if self.health.status.up:
-            return "the connection was lost"
-        if problem == "Operation timed out":  # also when the broker hangs up during the login
-            return "the broker did not answer the login; check `tls` and the client certificate"
-        return problem
-
-    async def _hold_session(self, receive: Callable[[Message], None]) -> None:
-        crash: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-
-        def deliver(message: aiomqtt.Message) -> None:
-            try:
-                self._inbox.take(message.topic.value, message.payload, message.retain, receive)
-            except Exception as error:  # aiomqtt would pass a bug off as a lost connection
-                if not crash.done():
-                    crash.set_exception(error)
-
-        async def raise_crash() -> None:
-            await crash
-
-        will = None if self._shadow else aiomqtt.Will(f"{self._prefix}/online", b"false", 1, True)
-        async with new_client(self._name, self._link, self._identifier, will, deliver) as client:
-            await self._subscribe(client)
+    async def _hold_session(self) -> None:
+        async with AsyncExitStack() as stack:
+            client = await self._dialects.connect()
+            stack.callback(_raise_bug, client)
+            stack.push_async_exit(client)
+            await self._subscriptions.renew(client)
+            self.inbox.note_traffic()
             self._client = client
             self.health.succeed()
             self._starting.close()
             try:
                 async with asyncio.TaskGroup() as tasks:
-                    tasks.create_task(raise_crash())
                     tasks.create_task(self._keep_published(client))
-                    await anext(client.messages)  # none is queued: this waits for the link to drop
+                    tasks.create_task(self._subscriptions.keep_trying_refused(client))
+                    await client.wait_for_loss()
             finally:
                 self._client = None
 
-    async def _subscribe(self, client: aiomqtt.Client) -> None:
-        if topics := list(self._inbox.topics):
-            codes = await client.subscribe([(topic, 0) for topic in topics])
-            for topic, code in zip(topics, codes, strict=False):
-                if getattr(code, "value", code) == REFUSED:
-                    raise aiomqtt.MqttError(f"the broker refuses a subscription to {topic}")
+    async def _log_in(self, dialect: Dialect) -> Client:
+        def deliver(topic: str, payload: bytes, retained: bool) -> None:
+            self.inbox.take(topic, payload, retained, self._receive)
 
-    async def _keep_published(self, client: aiomqtt.Client) -> None:
+        online = f"{self._prefix}/online"
+        will = aiomqtt.Will(online, b"false", int(dialect.retains), dialect.retains)
+        keeps_session = bool(self._subscriptions.queued)
+        login = Login(
+            self._identifier, dialect.is_v5, None if self._shadow else will, keeps_session
+        )
+        self.inbox.phase = Phase.QUEUED
+        client = Client(self._name, self._link, login, deliver, self.inbox.note_traffic)
+        async with AsyncExitStack() as on_failure:
+            on_failure.callback(_raise_bug, client)
+            await on_failure.enter_async_context(client)
+            client.can_retain &= dialect.retains
+            if not self._shadow:  # a broker that takes the will may still hang up on this
+                await self._announce(client, "online", b"true")
+            on_failure.pop_all()
+        return client
+
+    async def _keep_published(self, client: Client) -> None:
         self._unsent = dict(self._retained)
         while self._client is client:
             if self._unsent:
-                subject, payload = self._unsent.popitem()
-                await client.publish(f"{self._prefix}/{subject}", payload, 1, retain=True)
+                await self._announce(client, *self._unsent.popitem())
             else:
                 self._changed.clear()
                 await self._changed.wait()
         raise aiomqtt.MqttError("the broker has gone silent")
+
+    async def _announce(
+        self, client: Client, subject: str, payload: bytes, patience_s: float | None = None
+    ) -> None:
+        topic, retain = f"{self._prefix}/{subject}", client.can_retain
+        if HEADER_BYTES + len(topic.encode()) + len(payload) > client.largest_packet:
+            log.warning("too large for the broker", link=self._name, topic=topic)
+        else:
+            await client.publish(topic, payload, int(retain), retain, timeout=patience_s)
+
+
+def _raise_bug(client: Client) -> None:
+    """aiomqtt would pass it off as a lost connection."""
+    if client.bug:
+        raise client.bug

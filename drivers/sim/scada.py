@@ -3,21 +3,30 @@
 import asyncio
 import os
 from collections.abc import AsyncIterator, Sequence
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
+from typing import Protocol
 
 import structlog
 
 from config.modbus import RtuLink, TcpLink
 from config.mqtt import MqttLink
+from config.opcua import OpcUaLink
+from drivers.opcua import require_asyncua
 from drivers.sim.broker import can_embed, embedded_broker
 from drivers.sim.faults import Fault
-from drivers.sim.modbus import Endpoint, SerialEndpoint, TcpEndpoint
+from drivers.sim.modbus import SerialEndpoint, TcpEndpoint
 from drivers.sim.mqtt import Gateway
 from drivers.sim.plant import Plant
 
 LONGEST_PACE_S = 1.0
 
 log = structlog.get_logger()
+
+
+class Endpoint(Protocol):
+    def open(self) -> AbstractAsyncContextManager[None]: ...
+
+    async def keep_up(self) -> None: ...
 
 
 class CannotServeError(Exception):
@@ -29,7 +38,7 @@ async def serve_plant(plant: Plant) -> AsyncIterator[None]:
     """Every link is served on entry. A task that fails ends the block with its error."""
     async with AsyncExitStack() as stack:
         with plant.clock.hold():
-            endpoints = await _open_modbus(plant, stack)
+            endpoints = await _open_servers(plant, stack)
             gateways = await _open_mqtt(plant, stack)
             group = await stack.enter_async_context(_task_group())
             for gateway in gateways:
@@ -54,18 +63,16 @@ async def _task_group() -> AsyncIterator[asyncio.TaskGroup]:
 
 
 async def _end(task: asyncio.Task[None]) -> None:
-    while task.cancel():  # aiomqtt can swallow a cancellation
+    while task.cancel():  # `wait_for` in a library can swallow a cancellation
         await asyncio.wait([task], timeout=0.2)
 
 
-async def _open_modbus(plant: Plant, stack: AsyncExitStack) -> list[Endpoint]:
+async def _open_servers(plant: Plant, stack: AsyncExitStack) -> list[Endpoint]:
     endpoints: dict[str, Endpoint] = {}
     for name, link in plant.site.links.items():
         if isinstance(link, MqttLink) or link.endpoint in endpoints:
             continue
-        endpoint = (
-            TcpEndpoint(plant, link) if isinstance(link, TcpLink) else SerialEndpoint(plant, link)
-        )
+        endpoint = _endpoint(plant, name, link)
         try:
             await stack.enter_async_context(endpoint.open())
         except OSError as error:
@@ -73,6 +80,15 @@ async def _open_modbus(plant: Plant, stack: AsyncExitStack) -> list[Endpoint]:
         endpoints[link.endpoint] = endpoint
         log.info("serving", link=name, protocol=link.protocol, at=link.endpoint)
     return list(endpoints.values())
+
+
+def _endpoint(plant: Plant, name: str, link: TcpLink | RtuLink | OpcUaLink) -> Endpoint:
+    if isinstance(link, OpcUaLink):
+        require_asyncua(name)
+        from drivers.sim.opcua import OpcUaEndpoint
+
+        return OpcUaEndpoint(plant, link.endpoint)
+    return TcpEndpoint(plant, link) if isinstance(link, TcpLink) else SerialEndpoint(plant, link)
 
 
 async def _open_mqtt(plant: Plant, stack: AsyncExitStack) -> list[Gateway]:
@@ -106,11 +122,11 @@ def _report(before: list[Fault], now: list[Fault]) -> None:
                 log.info(event, **fault.model_dump(mode="json", exclude_none=True))
 
 
-def _cannot_serve(name: str, link: TcpLink | RtuLink, error: OSError) -> str:
+def _cannot_serve(name: str, link: TcpLink | RtuLink | OpcUaLink, error: OSError) -> str:
     reason = os.strerror(error.errno) if error.errno and error.errno > 0 else str(error)
     mend = (
         "give it a free port on an address of this machine, in the file or with --set"
-        if isinstance(link, TcpLink)
+        if not isinstance(link, RtuLink)
         else "name a free serial port, or a new file in a folder that you can write to"
     )
     return f"links.{name}: cannot serve at {link.endpoint}: {reason}; {mend}"

@@ -6,19 +6,13 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from config.modbus import RAW_RANGES, Register
-from config.mqtt import TopicPoint
-from drivers.codec import BadValueError, decode, decode_payload, encode, encode_payload
+from drivers.codec import BadValueError, decode, encode
 
 NUMBERS = [kind for kind in RAW_RANGES if kind != "bool"]
-NOON_S = 1_767_268_800  # 2026-01-01T12:00Z
 
 
 def register(kind, **keys):
     return Register(address=0, type=kind, **keys)
-
-
-def topic(**keys):
-    return TopicPoint(link="broker", topic="t", **keys)
 
 
 @pytest.mark.parametrize(
@@ -83,46 +77,3 @@ def test_a_set_point_beyond_its_type_stops_short_of_not_available():
 def test_nan_is_never_sent():
     with pytest.raises(BadValueError):
         encode(register("float32"), math.nan)
-
-
-@pytest.mark.parametrize("payload", [b"1500", b" 1500.0\n", b"+1.5e3", b'"1500"'])
-def test_a_plain_payload_is_a_bare_number(payload):
-    assert decode_payload(topic(unit="kW"), payload).value == 1.5
-
-
-@pytest.mark.parametrize(
-    "payload",
-    [b"NaN", b"inf", b"1e999", b"null", b"n/a", b"1,5", b"\xff\xfe\x00", b"[" * 9999, b"9" * 9999],
-)
-def test_a_payload_without_a_number_is_bad_quality(payload):
-    value, _, problem = decode_payload(topic(), payload)
-    assert value is None
-    assert problem
-
-
-@pytest.mark.parametrize(
-    ("field", "payload"),
-    [("a.b", b'{"a": {"b": 2}}'), ("a.b", b'{"a.b": 2}'), ("a.1.b", b'{"a": [0, {"b": 2}]}')],
-)
-def test_a_field_is_selected_by_its_dotted_path(field, payload):
-    assert decode_payload(topic(field=field), payload).value == 2
-
-
-@pytest.mark.parametrize(
-    "stamp", ['"2026-01-01T12:00:00Z"', '"2026-01-01T13:00+01:00"', NOON_S, NOON_S * 1000]
-)
-def test_a_timestamp_is_iso_or_unix_seconds_or_milliseconds(stamp):
-    payload = f'{{"v": 1, "t": {stamp}}}'.encode()
-    assert decode_payload(topic(field="v", time_field="t"), payload) == (1, NOON_S, "")
-
-
-@pytest.mark.parametrize("payload", [b'{"v": 1}', b'{"v": 1, "t": "2026-01-01T12:00"}'])
-def test_a_value_without_a_usable_timestamp_is_bad_quality(payload):
-    assert decode_payload(topic(field="v", time_field="t"), payload).value is None
-
-
-def test_a_json_set_point_carries_its_time():
-    point = topic(field="set.kw", time_field="at", unit="kW", invert=True)
-    assert encode_payload(point, 1.001, NOON_S) == (
-        b'{"set": {"kw": -1001}, "at": "2026-01-01T12:00:00.000Z"}'
-    )

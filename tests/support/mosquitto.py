@@ -12,7 +12,7 @@ class Mosquitto:
     """Use as `with Mosquitto(tmp_path) as broker`. Each of `settings` is a line of its file."""
 
     def __init__(self, folder, *settings, port=None):
-        self.port = port or free_port()
+        self.port, self.settings = port or free_port(), settings
         self.log = Path(folder) / f"mosquitto-{self.port}.log"
         self._file = self.log.with_suffix(".conf")
         self._process = None
@@ -43,6 +43,10 @@ class Mosquitto:
             self._process.kill()
             self._process.wait()
             self._process = None
+
+    def save_and_stop(self):
+        self._process.terminate()
+        self._process.wait()
 
     def _listens(self):
         assert self._process.poll() is None, self.log.read_text()

@@ -17,7 +17,7 @@ from config.points import mapped_points
 from config.service import host_and_port
 from config.site import Site
 from controller.orders.commands import RefusedError
-from drivers.mqtt.client import new_client
+from drivers.mqtt import client as mqtt
 from windkeel.acceptance.play import BenchError
 from windkeel.acceptance.scenario import Command
 from windkeel.acceptance.shown import Shown
@@ -93,8 +93,8 @@ class Client:
         link = site.links[point.link]
         assert isinstance(point, TopicPoint)
         assert isinstance(link, MqttLink)
-        identifier = f"windkeel-accept-{secrets.token_hex(4)}"
-        async with new_client(point.link, link, identifier, None, lambda _: None) as client:
+        login = mqtt.Login(f"windkeel-accept-{secrets.token_hex(4)}")
+        async with mqtt.Client(point.link, link, login, lambda *_: None) as client:
             await client.publish(point.topic, command.payload, qos=1)
             await asyncio.sleep(0.05)  # in real time, for the broker to pass it on
 

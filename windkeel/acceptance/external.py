@@ -18,7 +18,7 @@ from config.points import mapped_points, point_kinds
 from config.site import Site
 from controller.clock import RealClock
 from controller.orders.commands import RefusedError
-from drivers.mqtt.client import new_client
+from drivers.mqtt import client as mqtt
 from drivers.sim.broker import can_embed
 from drivers.sim.faults import Fault, Kind
 from drivers.sim.plant import Plant, physics_for
@@ -241,24 +241,25 @@ class External:
 
 async def _refuse_a_live_broker(site: Site, name: str, link: MqttLink) -> None:
     """Made-up readings on a live plant's topics would steer its daemon."""
-    kinds, heard = point_kinds(site), asyncio.Queue[aiomqtt.Message]()
+    kinds, heard = point_kinds(site), asyncio.Queue[str]()
     topics = {
         point.topic
         for each, point in mapped_points(site).items()
         if isinstance(point, TopicPoint) and point.link == name and not kinds[each].is_output
     }
 
-    def take(message: aiomqtt.Message) -> None:
-        if message.topic.value in topics and not message.retain:
-            heard.put_nowait(message)
+    def take(topic: str, _payload: bytes, retained: bool) -> None:
+        if topic in topics and not retained:
+            heard.put_nowait(topic)
 
+    login = mqtt.Login(f"windkeel-{secrets.token_hex(4)}")
     with suppress(aiomqtt.MqttError, TimeoutError):
-        async with new_client(name, link, f"windkeel-{secrets.token_hex(4)}", None, take) as client:
+        async with mqtt.Client(name, link, login, take) as client:
             for topic in topics:
                 await client.subscribe(topic)
-            message = await asyncio.wait_for(heard.get(), site.control.stale_after_seconds)
+            topic = await asyncio.wait_for(heard.get(), site.control.stale_after_seconds)
             raise InputError(
-                f"links.{name}: something publishes on {message.topic} at {link.endpoint}, which "
+                f"links.{name}: something publishes on {topic} at {link.endpoint}, which "
                 "may be a real plant; give the bench a broker of its own"
             )
 

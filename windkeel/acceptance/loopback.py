@@ -12,6 +12,7 @@ from typing import assert_never
 
 from config.modbus import ModbusLink, RtuLink, TcpLink
 from config.mqtt import MqttLink
+from config.opcua import OpcUaLink
 from config.service import Http
 from config.site import Site
 from config.wiring import Link
@@ -71,6 +72,8 @@ class Mover:
                 return link.model_copy(update=keys | line | {"parity": "N"})
             case MqttLink():
                 return MqttLink(protocol="mqtt", host=HOST, port=port)
+            case OpcUaLink():
+                return OpcUaLink(protocol="opcua", host=HOST, port=port)
             case _:
                 assert_never(link)
 

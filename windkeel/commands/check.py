@@ -12,6 +12,7 @@ from windkeel.options import Overrides, SiteArgument
 
 if TYPE_CHECKING:
     from config.site import Site
+    from controller.ports import LinkStatus
 
 PROBE_FAILED = 1
 
@@ -40,7 +41,8 @@ def check(
 
 def _check_credentials(site: "Site", site_path: Path) -> list[str]:
     from config.service import read_token
-    from drivers.mqtt.credentials import check_credentials, is_hidden
+    from drivers.credentials import check_credentials
+    from drivers.secret_files import is_hidden
 
     try:
         if site.http.token_file and not is_hidden(site.http.token_file):
@@ -59,13 +61,19 @@ def _probe(site: "Site") -> bool:
     configure_logs()
     print("Reading every point...", file=sys.stderr)
     findings = asyncio.run(probe(site))
-    links = [(name, "up" if link.up else f"DOWN: {link.problem}") for name, link in findings.links]
+    links = [(name, _link_state(link)) for name, link in findings.links]
     _print_table([("Link", "State"), *links])
     points = [(row.name, row.place, row.raw, row.decoded, row.verdict) for row in findings.rows]
     _print_table([("Point", "Where", "Raw", "Decoded", "Verdict"), *points])
     count = findings.problem_count
     print(f"\n{count} to mend." if count else "\nNothing to mend.")
     return not count
+
+
+def _link_state(link: "LinkStatus") -> str:
+    if link.up:
+        return f"UP, BUT {link.problem}" if link.problem else "up"
+    return f"DOWN: {link.problem}"
 
 
 def _print_table(rows: Sequence[Sequence[str]]) -> None:

@@ -1,12 +1,9 @@
 import asyncio
 import gc
-import json
 import subprocess
 import sys
 import tracemalloc
-from contextlib import asynccontextmanager
 
-import aiomqtt
 import psutil
 import pytest
 
@@ -16,84 +13,18 @@ from drivers.field import open_field
 from drivers.mqtt import link as mqtt_link
 from tests.support.devices import HandClock, running_field, until
 from tests.support.mosquitto import Mosquitto
-from tests.support.plants import START_S, make_site, write_site
+from tests.support.mqtt import (
+    POINTS,
+    connected,
+    link_to,
+    listening,
+    publish,
+    retained_on,
+    settled,
+    stamped,
+)
+from tests.support.plants import make_site, write_site
 from tests.support.tools import free_port, tool
-
-POINTS = {
-    "wind.power": {"link": "a", "topic": "wind", "unit": "kW"},
-    "meter.power": {"link": "a", "topic": "meter", "field": "mw", "time_field": "at"},
-    "wind.forecast": {"link": "a", "topic": "forecast"},
-    "grid.order": {"link": "a", "topic": "order"},
-    "grid.export_limit": {"link": "a", "topic": "cap", "field": "mw", "time_field": "at"},
-    "bess.setpoint": {"link": "a", "topic": "bess/set", "unit": "kW", "invert": True},
-    "bess.heartbeat": {"link": "a", "topic": "bess/beat"},
-}
-UP = b"up"
-
-
-@pytest.fixture(autouse=True)
-def quick_retries(monkeypatch):
-    monkeypatch.setattr(mqtt_link, "RETRY_S", 0.02)
-
-
-@pytest.fixture
-def broker(tmp_path):
-    with Mosquitto(tmp_path) as broker:
-        yield broker
-
-
-def link_to(port, **keys):
-    return {"a": {"protocol": "mqtt", "host": "127.0.0.1", "port": port, **keys}}
-
-
-def stamped(mw, age_s):
-    return json.dumps({"mw": mw, "at": START_S - age_s})
-
-
-@asynccontextmanager
-async def connected(port, shadow=False, **keys):
-    async with running_field(link_to(port, **keys), POINTS, shadow=shadow) as rig:
-        await until(lambda: rig.field.links()["a"].up)
-        yield rig
-
-
-@asynccontextmanager
-async def listening(port, topic="#"):
-    """Gives a client, and the growing list of what it hears."""
-    heard = []
-
-    async def listen():
-        async for message in client.messages:
-            heard.append((message.topic.value, message.payload))
-
-    async with aiomqtt.Client("127.0.0.1", port) as client:
-        await client.subscribe(topic)
-        task = asyncio.create_task(listen())
-        try:
-            yield client, heard
-        finally:
-            task.cancel()
-
-
-async def publish(port, *messages, retain=False):
-    async with aiomqtt.Client("127.0.0.1", port) as client:
-        for topic, payload in messages:
-            await client.publish(topic, payload, qos=1, retain=retain)
-
-
-async def settled(rig, port):
-    """The readings, once all that was published before has arrived."""
-    await publish(port, ("forecast", UP))
-    await until(lambda: rig.messages and rig.messages[-1].payload == UP)
-    rig.messages.pop()
-    return await rig.field.read()
-
-
-async def retained_on(port):
-    async with listening(port) as (client, heard):
-        await client.publish("end", UP)
-        await until(lambda: ("end", UP) in heard)
-    return dict(heard[:-1])
 
 
 async def test_readings_and_messages_come_from_their_topics(broker):
@@ -117,7 +48,10 @@ async def test_a_retained_reading_without_a_timestamp_or_a_retained_order_is_not
     await publish(broker.port, *old, retain=True)
     async with connected(broker.port) as rig:
         assert await settled(rig, broker.port) == {}
-    assert rig.messages == [Message(Channel.FORECAST, b"[]", retained=True)]
+    assert rig.messages == [
+        Message(Channel.FORECAST, b"[]", retained=True),
+        Message(Channel.ORDER, b"{}", retained=True),  # for the controller to refuse and log
+    ]
 
 
 async def test_a_timestamp_from_the_future_is_bad_quality_and_blocks_nothing(broker):
@@ -195,7 +129,7 @@ async def test_memory_is_flat_while_the_broker_is_away(monkeypatch):
     async with running_field(link_to(free_port()), POINTS) as rig:
 
         async def objects_after(failures):
-            while rig.field._health["a"].failures < failures:
+            while rig.field._brokers["a"].health.failures < failures:
                 rig.field.publish("schedule", bytes(1000))
                 await rig.field.write({"bess.setpoint": 1})
                 await asyncio.sleep(0.001)
@@ -241,9 +175,8 @@ async def test_the_last_will_tells_of_a_controller_that_was_killed(broker, tmp_p
 async def test_a_bug_in_the_receiver_ends_the_field(broker):
     await publish(broker.port, ("forecast", "{}"), retain=True)
     field = open_field(make_site(links=link_to(broker.port), points=POINTS), HandClock())
-    with pytest.raises(ExceptionGroup) as raised:
+    with pytest.raises(ZeroDivisionError):
         await field.run(lambda message: 1 / 0)
-    assert raised.group_contains(ZeroDivisionError)
 
 
 @pytest.fixture(scope="module")
@@ -307,7 +240,7 @@ async def test_tls_with_a_client_certificate_and_a_password_survives_a_restart(k
 )
 async def test_a_failed_login_is_explained_without_the_secret(keys, secure_broker, changes, reason):
     async with running_field(link_to(secure_broker.port, **login(keys, **changes)), POINTS) as rig:
-        await rig.field.connect_brokers()
+        await rig.field.try_links()
         status = rig.field.links()["a"]
     assert not status.up
     assert reason in status.problem
@@ -337,6 +270,6 @@ async def test_a_broker_that_hangs_up_after_the_login_leaves_no_error_in_the_log
     links = {"a": {"protocol": "mqtt", "host": "127.0.0.1", "port": port}}
     server = await asyncio.start_server(hang_up, "127.0.0.1", port)
     async with server, running_field(links, POINTS) as rig:
-        await rig.field.connect_brokers()
+        await rig.field.try_links()
     gc.collect()
     assert "never retrieved" not in caplog.text

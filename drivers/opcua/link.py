@@ -1,0 +1,79 @@
+"""A connection to an OPC UA server that is kept up for ever."""
+
+import asyncio
+from collections.abc import Mapping
+from contextlib import ExitStack
+
+from config.errors import InputError
+from config.opcua import NodePoint, OpcUaLink
+from config.service import Control
+from controller.ports import Clock, LinkStatus
+from drivers.errors import DeviceError, LinkError
+from drivers.health import Health
+from drivers.opcua.security import load_credentials
+from drivers.opcua.session import Session, open_session
+from drivers.opcua.subscription import Subscription
+from drivers.readings import Readings
+
+RETRY_S = 1.0
+
+
+class Server:
+    def __init__(
+        self,
+        name: str,
+        link: OpcUaLink,
+        inputs: Mapping[str, NodePoint],
+        readings: Readings,
+        clock: Clock,
+        control: Control,
+    ) -> None:
+        load_credentials(name, link)  # a wrong path is refused at the start
+        self.health = Health()
+        self.tried = asyncio.Event()
+        self.session: Session | None = None
+        self._name, self._link, self._inputs = name, link, inputs
+        self._readings, self._clock, self._control = readings, clock, control
+        self._subscription: Subscription | None = None
+
+    @property
+    def status(self) -> LinkStatus:
+        if self.health.status.up and self._subscription:
+            return self.health.status._replace(problem=self._subscription.complaint)
+        return self.health.status
+
+    async def send(self, point: NodePoint, value: float, is_counter: bool) -> None:
+        session, subscription = self.session, self._subscription
+        if session is None or subscription is None:
+            raise LinkError(self.health.status.problem or "the connection was lost")
+        try:
+            await session.write(point, value, is_counter)
+        except LinkError as error:
+            subscription.end(error)
+            raise
+
+    async def run(self) -> None:
+        while True:
+            with ExitStack() as busy:
+                busy.callback(self.tried.set)
+                busy.enter_context(self._clock.hold())  # scaled time waits for each try
+                try:
+                    await self._hold_session(busy)
+                except* (DeviceError, InputError) as errors:
+                    self.health.fail(str(errors.exceptions[0]))
+            await self._clock.sleep(RETRY_S)
+
+    async def _hold_session(self, busy: ExitStack) -> None:
+        async with open_session(self._name, self._link) as session:
+            subscription = Subscription(
+                session, self._inputs, self._readings, self._clock, self._control
+            )
+            await subscription.start()
+            self.session, self._subscription = session, subscription
+            self.health.succeed()
+            busy.close()
+            try:
+                await subscription.keep_up(self._link.timeout_seconds)
+            finally:
+                self.session = self._subscription = None
+                busy.enter_context(self._clock.hold())
