@@ -1,4 +1,4 @@
-"""What storage costs and what it earns. Only `windkeel size` reads this."""
+"""What storage costs and what it earns. Sizing and the business case read this."""
 
 from pydantic import Field
 
@@ -15,10 +15,16 @@ class Costs(Section):
         pattern=r"^[^\x00-\x1f\x7f]{1,16}$",
         description="The currency of all prices; in any other than USD, none has a default.",
     )
-    interest_rate: Fraction = Field(0.0175, description="Yearly interest on capital.")
-    life_years: Positive = Field(10, le=100, description="Years over which capital is repaid.")
+    interest_rate: Fraction = Field(
+        0.0175, description="Yearly interest on capital, and the discount rate."
+    )
+    life_years: Positive = Field(
+        10, le=100, description="Years over which capital is repaid, and the business case runs."
+    )
     converter_per_mw: NonNegative = Field(70_000, description="Price of the BESS's converter.")
-    battery_per_mwh: Positive = Field(209_000, description="Price of the BESS's cells.")
+    battery_per_mwh: Positive = Field(
+        209_000, description="Price of the BESS's cells. Lithium has no default."
+    )
     balance_per_mwh: NonNegative = Field(49_000, description="Price of the rest of the BESS.")
     upkeep_per_mw_year: NonNegative = Field(
         17_000, description="Yearly operation and maintenance of either battery."
@@ -28,7 +34,9 @@ class Costs(Section):
     )
     vrb_per_mw: NonNegative = Field(400_000, description="Price of the VRB's stack and converter.")
     vrb_per_mwh: NonNegative = Field(300_000, description="Price of the VRB's electrolyte.")
-    price_per_mwh: NonNegative = Field(136, description="What exported energy sells for.")
+    price_per_mwh: NonNegative = Field(
+        136, description="What energy sells for, where no prices are given."
+    )
     shortfall_penalty_per_mwh: NonNegative = Field(
         909, description="Penalty on export under the commitment, for the `economic` method."
     )

@@ -11,6 +11,8 @@ def print_page(page: Page) -> None:
     console = Console(markup=False, emoji=False, highlight=False)
     console.width = min(console.width, 100)
     console.print(page.answer, style="bold")
+    if page.second:
+        console.print(f"\n{page.second.text}", style="bold")
     for caution in page.cautions:
         console.print(f"\nNote: {caution}", style="yellow")
     for section in page.sections:

@@ -9,7 +9,7 @@ from studies.report import backtest_sections as sections
 from studies.report import words
 from studies.report.business_case import opening
 from studies.report.html import to_html
-from studies.report.page import Page, Tile
+from studies.report.page import Headline, Page, Tile
 from studies.report.timeline import days_of
 from studies.report.words import number, percent
 from studies.results import Results, summarise
@@ -55,11 +55,12 @@ def backtest_report(
         first = opening(plant, Trial.of(no_storage))
         page = replace(
             page,
-            answer=f"{first.verdict} {page.answer}".strip(),
-            tiles=[*first.tiles, *page.tiles],
             sections=[first.accounts, *first.inputs, *page.sections],
             cautions=[*first.cautions, *page.cautions],
         )
+        if verdict := first.verdict:
+            second = Headline(page.answer, page.tiles)
+            page = replace(page, answer=verdict.text, tiles=verdict.tiles, second=second)
     return to_html(page)
 
 

@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 from planner.strategies import has_schedule
 from studies.report import words
-from studies.report.page import Section, Table, Tile
+from studies.report.page import Headline, Section, Table, Tile
 from studies.report.words import number, percent
 from studies.sizing.business_case import (
     BusinessCase,
     CannotPriceError,
-    Figure,
     Year,
     business_case,
     figures_of,
@@ -23,8 +22,7 @@ FULL_YEAR_HOURS = 360 * 24
 
 class Opening(NamedTuple):
     case: BusinessCase | None  # None where the site file lacks what it needs
-    verdict: str
-    tiles: list[Tile]
+    verdict: Headline | None
     accounts: Section
     inputs: list[Section]
     cautions: list[str]
@@ -36,20 +34,13 @@ def opening(plant: Trial, bare: Trial) -> Opening:
         case = business_case(plant, bare)
     except CannotPriceError as missing:
         return _unpriced(plant, bare, str(missing))
-    figures = figures_of(plant.site, plant.has_price_file)
-    return Opening(
-        case,
-        _verdict(plant, case),
-        _tiles(plant, case),
-        _accounts(plant, bare, case),
-        [_inputs(figures)],
-        _cautions(plant, figures),
-    )
+    sections = _accounts(plant, bare, case), [_inputs(plant)]
+    return Opening(case, _verdict(plant, case), *sections, _cautions(plant, case))
 
 
 def short_basis(plant: Trial) -> str:
     """To end a claim, beside a verdict that names the examples."""
-    return " on example figures" if _example_topics(plant) else ""
+    return ", on example figures" if _example_topics(plant) else ""
 
 
 def _example_topics(plant: Trial) -> list[str]:
@@ -61,36 +52,26 @@ def scaled_record(hours: float) -> str:
     return f"{words.duration(hours * 3600)} scaled up to a year" if hours < FULL_YEAR_HOURS else ""
 
 
-def _verdict(plant: Trial, case: BusinessCase) -> str:
+def _verdict(plant: Trial, case: BusinessCase) -> Headline:
     topics = _example_topics(plant)
     examples = f"example figures for {words.listed(topics)}" if topics else "your figures"
     basis = ", and on ".join(filter(None, (examples, scaled_record(plant.results.hours))))
-    verdict = (
-        f"On {basis}, this storage {'pays' if case.net_present_value > 0 else 'does not pay'}: "
-        f"its net present value over {words.count(case.years, 'year')} is "
-        f"{words.money(case.net_present_value, case.currency)}."
+    text = (
+        f"This storage {'pays' if case.net_present_value > 0 else 'does not pay'}: its net "
+        f"present value over {words.count(case.years, 'year')} is "
+        f"{words.money(case.net_present_value, case.currency)}, on {basis}."
     )
-    is_free = not (plant.has_price_file or plant.site.market.penalties)
-    if is_free and case.break_even_penalty_per_mwh and has_schedule(plant.site):
-        verdict += (
-            f" The site file puts no price on a miss; it would pay{short_basis(plant)} if each "
-            f"MWh missed cost {words.money(case.break_even_penalty_per_mwh, case.currency)}."
-        )
-    return verdict
-
-
-def _tiles(plant: Trial, case: BusinessCase) -> list[Tile]:
-    basis = f",{short_basis(plant)}".rstrip(",")
     price = case.break_even_battery_per_mwh
-    return [
-        Tile(f"Net present value{basis}", *words.scaled(case.net_present_value, case.currency)),
-        Tile(f"Capital{basis}", *words.scaled(case.capital, case.currency)),
-        Tile(f"Payback{basis}", _payback(case), "years" if case.payback_years else ""),
-        Tile(
-            f"Break-even battery price{basis}",
-            *(words.scaled(price, f"{case.currency}/MWh") if price else ("None",)),
-        ),
-    ]
+    figures = {
+        "Net present value": words.scaled(case.net_present_value, case.currency),
+        "Capital": words.scaled(case.capital, case.currency),
+        "Payback": (_payback(case), "years" if case.payback_years else ""),
+        "Break-even cell price": words.scaled(price, f"{case.currency}/MWh")
+        if price
+        else ("None", ""),
+    }
+    note = short_basis(plant).lstrip(", ")
+    return Headline(text, [Tile(label, *figure, note) for label, figure in figures.items()])
 
 
 def _payback(case: BusinessCase) -> str:
@@ -100,7 +81,7 @@ def _payback(case: BusinessCase) -> str:
 def _yearly(plant: Trial, years: tuple[Year, Year], *names: str) -> Table:
     labels = {
         "income": "Income",
-        "lost_energy": "Energy lost, at the example price",
+        "lost_energy": "Energy lost",
         "penalties": "Penalties",
         "running_costs": "Running costs",
         "replacements": "Replacements",
@@ -146,12 +127,14 @@ def _accounts(plant: Trial, bare: Trial, case: BusinessCase) -> Section:
     if (penalty := case.break_even_penalty_per_mwh) and has_schedule(plant.site):
         rows.append((f"Break-even extra penalty, {currency}/MWh missed", number(penalty)))
     text = _compared(plant, bare)
+    if not is_priced(plant):
+        text += " With no price given, no income is shown, and lost energy has the example price."
     if case.plant.replacements:
         text += f" The BESS's cells are replaced every {words.count(life_years or 0, 'year')}."
     else:
         text += f" The BESS's cells last the {words.count(case.years, 'year')}."
     if not price:
-        text += " It would not pay even if they were free."
+        text += " Even free cells would not make it pay."
     yearly = _yearly(plant, (case.no_storage, case.plant), *names)
     return Section("Business case", text, [yearly, Table(("Investment", ""), rows)])
 
@@ -161,29 +144,34 @@ def _unpriced(plant: Trial, bare: Trial, missing: str) -> Opening:
     yearly = _yearly(plant, (year_of(bare), year_of(plant)), *names)
     accounts = Section("Business case", _compared(plant, bare), [yearly])
     cautions = [f"No net present value can be given yet: {missing}.", *_market_cautions(plant)]
-    return Opening(None, "", [], accounts, [], cautions)
+    return Opening(None, None, accounts, [], cautions)
 
 
-def _inputs(figures: list[Figure]) -> Section:
-    rows = [
-        (
-            key,
-            value if isinstance(value, str) else f"{value:,.10g}",
-            "Example" if example else "Yours",
+def _inputs(plant: Trial) -> Section:
+    tables = []
+    for heading, is_example in (("Yours", False), ("Our examples", True)):
+        rows = [
+            (each.key, each.value if isinstance(each.value, str) else f"{each.value:,.10g}")
+            for each in figures_of(plant.site, plant.has_price_file)
+            if each.is_example == is_example
+        ]
+        if rows:
+            tables.append(Table((heading, ""), rows))
+    text = "To replace an example, give its key in the site file or with --set."
+    return Section("Your figures and our examples", text if _example_topics(plant) else "", tables)
+
+
+def _cautions(plant: Trial, case: BusinessCase) -> list[str]:
+    site, penalty = plant.site, case.break_even_penalty_per_mwh
+    if plant.has_price_file or site.market.penalties or not has_schedule(site):
+        return _market_cautions(plant)
+    caution = "A miss costs nothing here, as there are no market.penalties and no --prices."
+    if penalty:
+        caution += (
+            f" This storage would pay if each MWh missed cost {words.money(penalty, case.currency)}"
+            f"{short_basis(plant)}."
         )
-        for key, value, example, _ in figures
-    ]
-    text = "Yours are from the site file or the command line. An example stands in for each other."
-    return Section(
-        "Your figures and our examples", text, [Table(("Setting", "Value", "Whose"), rows)]
-    )
-
-
-def _cautions(plant: Trial, figures: list[Figure]) -> list[str]:
-    cautions = _market_cautions(plant)
-    if keys := [each.key for each in figures if each.is_example and each.topic]:
-        cautions.insert(0, f"These figures are only examples, so give yours: {', '.join(keys)}.")
-    return cautions
+    return [caution]
 
 
 def _market_cautions(plant: Trial) -> list[str]:

@@ -90,6 +90,12 @@ class Tile(NamedTuple):
     label: str
     value: str
     unit: str = ""
+    note: str = ""
+
+
+class Headline(NamedTuple):
+    text: str
+    tiles: Sequence[Tile]
 
 
 @dataclass(frozen=True)
@@ -102,3 +108,4 @@ class Page:
     sections: Sequence[Section]
     cautions: Sequence[str] = ()
     notes: Sequence[str] = ()
+    second: Headline | None = None  # under the answer and its tiles

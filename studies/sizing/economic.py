@@ -32,6 +32,7 @@ NO_STORAGE_HOURS = 1e-5  # of rated output; anything less is the solver's roundi
 FEW_STEPS = 1500  # these solve in less time than a worker takes to load cvxpy
 SIZES_AROUND = (0.5, 1.5, 2.0)  # times the optimum
 SIZES_AROUND_NONE = (0.05, 0.1, 0.2)  # hours of rated output
+FLAT_PRICE = "The model sells at costs.price_per_mwh. Only the business case uses the price file."
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def size(
         findings=findings,
         tiles=[],
         sections=[_accounts(site, findings, builds), as_section(findings.sensitivity)],
-        cautions=_assumptions(study.site, site),
+        cautions=_assumptions(study.site, site) + [FLAT_PRICE] * (study.prices is not None),
     )
 
 
@@ -85,7 +86,7 @@ def case_of(site: Site, wind: Series, mode: Mode, uncertainty: float) -> Case:
         bess=site.bess,
         costs=site.costs,
         uncertainty=uncertainty,
-        limit_mw=None if mode == "reserve" else site.grid_code.export_limit_mw,
+        limit_mw=None if mode == "reserve" else _cap_mw(site.grid_code),
         reserve_fraction=0.0 if mode == "limit" else site.grid_code.reserve_fraction,
         hold_hours=site.grid_code.reserve_hold_minutes / 60,
     )
@@ -98,15 +99,20 @@ def _means(power_mw: Floats, rows: int) -> Floats:
     return np.bincount(measured // rows, power_mw[measured])[counts > 0] / counts[counts > 0]
 
 
+def _cap_mw(code: GridCode) -> float | None:
+    limits_mw = code.export_limit_mw, code.connection_limit_mw
+    return min((each for each in limits_mw if each is not None), default=None)
+
+
 def _mode_of(code: GridCode) -> Mode:
-    has_limit, has_reserve = code.export_limit_mw is not None, code.reserve_fraction > 0
+    has_limit, has_reserve = _cap_mw(code) is not None, code.reserve_fraction > 0
     return "both" if has_limit == has_reserve else "limit" if has_limit else "reserve"
 
 
 def under_rules(site: Site, mode: Mode) -> Site:
     """With any rule that the mode needs and the site lacks. None of its own is dropped."""
     code, added = site.grid_code, {}
-    if mode != "reserve" and code.export_limit_mw is None:
+    if mode != "reserve" and _cap_mw(code) is None:
         added["export_limit_mw"] = tidy(LIMIT_SHARE * site.rated_mw)
     if mode != "limit" and not code.reserve_fraction:
         added["reserve_fraction"] = RESERVE_FRACTION
@@ -167,7 +173,7 @@ def _answer(study: Study, site: Site, findings: Findings, check: Results | None)
     """Each sentence names what it rests on that the user did not give."""
     given, costs, rules = study.site.grid_code, site.costs, []
     if findings.export_limit_mw is not None:
-        article = "an assumed" if given.export_limit_mw is None else "a"
+        article = "an assumed" if _cap_mw(given) is None else "a"
         rules.append(f"{article} cap of {number(findings.export_limit_mw)} MW")
     if findings.reserve_fraction:
         article = "a" if given.reserve_fraction else "an assumed"

@@ -54,8 +54,9 @@ def as_page(study: Study, sizing: Sizing, appraisal: Appraisal, notes: Sequence[
         kind=f"Sizing, {sizing.method} method",
         site_name=site.name,
         scope=f"A farm of {number(site.rated_mw)} MW, on wind from {span}.",
-        answer=_answer(sizing, first),
-        tiles=[*tiles, *sizing.tiles, *first.tiles],
+        answer=sizing.answer,
+        tiles=[*tiles, *sizing.tiles],
+        second=first.verdict,
         sections=sections,
         cautions=_cautions(study, sizing, first, notes),
         notes=notes,
@@ -69,7 +70,7 @@ def as_dict(
     figures = figures_of(site, study.prices is not None) if first.case else []
     return {
         "method": sizing.method,
-        "answer": _answer(sizing, first),
+        "answer": f"{sizing.answer} {first.verdict.text}" if first.verdict else sizing.answer,
         "bess": site.bess.model_dump(mode="json") if sizing.check else None,
         "vrb": site.vrb.model_dump(mode="json") if site.vrb and sizing.check else None,
         "site_fragment": fragment(sizing),
@@ -81,10 +82,6 @@ def as_dict(
         "cautions": _cautions(study, sizing, first, notes),
         "notes": list(notes),
     }
-
-
-def _answer(sizing: Sizing, first: Opening) -> str:
-    return f"{sizing.answer} {first.verdict}".strip()
 
 
 def _cautions(study: Study, sizing: Sizing, first: Opening, notes: Sequence[str]) -> list[str]:

@@ -153,7 +153,7 @@ def _answer(best: Tried, findings: Findings) -> str:
     )
     cost = words.money(plant.total_cost, findings.currency)
     return (
-        f"{opening} is {shown.batteries(best.sizes)}, which costs {cost} a year in all"
+        f"{opening} is {shown.batteries(best.sizes)}, at a total cost of {cost} a year"
         f"{short_basis(best.trial)}."
     )
 

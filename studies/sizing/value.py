@@ -65,7 +65,7 @@ def size(study: Study, bess_mwh: Sequence[float] = (), vrb_mwh: Sequence[float] 
     return Sizing(
         method="value",
         answer=(
-            f"The plant tried that is worth most{basis} is {plant}."
+            f"Of the plants tried, the one worth most is {plant}{basis}."
             if builds
             else f"Build nothing: no plant tried pays{basis}. The nearest to paying is {plant}."
         ),

@@ -81,11 +81,10 @@ def test_a_plant_that_loses_each_year_has_no_payback_and_no_break_even_price():
 
 
 def test_the_verdict_names_examples_and_a_short_record_in_its_own_sentence():
-    assert opening(*pair()).verdict.startswith("On your figures, this storage pays")
+    assert opening(*pair()).verdict.text.endswith(" USD, on your figures.")
     costs = {name: each for name, each in COSTS.items() if name != "battery_per_mwh"}
-    assert opening(*pair(30 / 365.25, costs=costs)).verdict.startswith(
-        "On example figures for storage prices, and on 30 days scaled up to a year, this storage "
-        "does not pay"
+    assert opening(*pair(30 / 365.25, costs=costs)).verdict.text.endswith(
+        " USD, on example figures for storage prices, and on 30 days scaled up to a year."
     )
 
 
@@ -102,7 +101,7 @@ def test_the_example_price_is_never_shown_as_income():
 )
 def test_no_value_is_given_where_no_example_can_stand_in(sections, key):
     first = opening(*pair(**sections))
-    assert (first.case, first.verdict, first.tiles) == (None, "", [])
+    assert first.case is first.verdict is None
     assert key in first.cautions[0]
 
 

@@ -123,6 +123,12 @@ def test_sensitivity_solves_each_input_again_and_the_answer_keeps_the_cap():
     assert sizing.check.compliance["export_limit"].ticks == 0
 
 
+def test_a_connection_limit_is_the_cap_and_none_is_assumed_beside_it():
+    site = make_site(grid_code={"connection_limit_mw": 25.0})
+    assert economic.under_rules(site, "limit").grid_code == site.grid_code
+    assert economic.case_of(site, hourly(20, 30), "limit", 0.0).limit_mw == 25
+
+
 def test_a_mode_never_takes_a_rule_out_of_the_site():
     site = make_site(grid_code=RULES, costs={"battery_per_mwh": 1e12})
     sizing = economic.size(Study(site, hourly(20, 30)), "reserve")

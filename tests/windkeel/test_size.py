@@ -24,7 +24,7 @@ SECTIONS = {
 
 @pytest.fixture
 def files(tmp_path):
-    return [write_wind(tmp_path, gusty_wind(30)), "--site", write_site(tmp_path, **SECTIONS)]
+    return [write_wind(tmp_path, gusty_wind(16)), "--site", write_site(tmp_path, **SECTIONS)]
 
 
 def run(*arguments):
@@ -103,6 +103,19 @@ def test_lead_acids_methods_say_that_they_make_no_sense_for_lithium(method, file
     site = write_site(tmp_path, bess=LITHIUM)
     with pytest.raises(InputError, match=f"{method} makes no sense for lithium"):
         run("size", files[0], "--site", site, "--method", method)
+
+
+def test_a_price_file_gives_the_income_of_wind_from_several_files(files, tmp_path):
+    header, *rows = files[0].read_text().splitlines(keepends=True)
+    halves, prices = [tmp_path / "a.csv", tmp_path / "b.csv"], tmp_path / "prices.csv"
+    for path, part in zip(halves, (rows[:99], rows[99:]), strict=True):
+        path.write_text(header + "".join(part))
+    prices.write_text("timestamp,price\n" + "".join(f"{row.split(',')[0]},50\n" for row in rows))
+    options = ["--method", "value", *QUICK["value"], "--prices", prices, "--json"]
+    answer = json.loads(run("size", *halves, *files[1:], *options))
+    mean_mw = answer["check"]["wind_mwh"] / answer["check"]["hours"]
+    assert answer["check"]["hours"] == len(rows) / 12
+    assert answer["business_case"]["no_storage"]["income"] == pytest.approx(50 * 8766 * mean_mw)
 
 
 def test_weibull_wind_stands_in_for_a_file(files, monkeypatch):

@@ -12,7 +12,13 @@ from config.errors import InputError
 from windkeel.options import AsJson, Overrides, ReportOption, SiteOption
 from windkeel.output import check_output, replacing
 from windkeel.size_options import Method, SizeOptions
-from windkeel.wind_file import load_wind, takes_file_options
+from windkeel.wind_file import (
+    FormatOptions,
+    PricesOption,
+    load_prices,
+    load_wind,
+    takes_file_options,
+)
 
 if TYPE_CHECKING:
     from studies.importing import WindRecord
@@ -23,13 +29,15 @@ FEW_ROWS = 500  # their backtests take less time than starting a worker
 @takes_file_options
 def size(
     site_path: SiteOption,
-    file: Annotated[
-        Path | None, typer.Argument(metavar="FILE", help="Measured wind power, best a year.")
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="FILE...", help="Measured wind power, best a year."),
     ] = None,
     method: Annotated[Method, typer.Option(help="How to size.")] = "sweep",
     forecast: Annotated[
         Literal["own", "persistence", "perfect"], typer.Option(help="What plans are made on.")
     ] = "own",
+    prices: PricesOption = None,
     output: Annotated[
         Path | None, typer.Option(metavar="TOML", help="Write the sized site file here.")
     ] = None,
@@ -38,9 +46,11 @@ def size(
     overrides: Overrides = None,
     *,
     file_options: SizeOptions,
+    prices_options: FormatOptions,
 ) -> None:
     """Size storage for a site, on its measured wind."""
     from config.loader import load_site
+    from studies.earnings import check_prices
     from studies.report import check_installed, to_html
     from studies.sizing.presenting import appraise, as_dict, as_page
     from studies.sizing.site_file import whole_file
@@ -56,21 +66,26 @@ def size(
             "planner.strategy is follow, whose schedule was made for one plant; "
             "size with --set planner.strategy=cycle"
         )
-    check_output("--output", output, file, site_path)
-    check_output("--report", report, file, site_path, output)
+    inputs = *(files or ()), *(prices or ()), site_path
+    check_output("--output", output, *inputs)
+    check_output("--report", report, *inputs, output)
     if report:
         check_installed()
-    wind = _wind(file, file_options, site.rated_mw)
+    wind = _wind(files, file_options, site.rated_mw)
+    known, notes = load_prices(prices, prices_options, file_options), wind.notes
+    if known:
+        check_prices(known, wind)
+        notes += known.notes
 
     cores = 1 if len(wind) < FEW_ROWS else None
     with open_workers(file_options.scheduler, cores) as workers:
-        study = Study(site, wind, forecast, progress_bar, workers)
+        study = Study(site, wind, forecast, progress_bar, workers, known)
         # By name, so that only `economic` pays for loading cvxpy.
         sizing = importlib.import_module(f"studies.sizing.{method}").size(study, **arguments)
         appraisal = appraise(study, sizing)
-    page = as_page(study, sizing, appraisal, wind.notes)
+    page = as_page(study, sizing, appraisal, notes)
     if as_json:
-        print(json.dumps(as_dict(study, sizing, appraisal, wind.notes), indent=2))
+        print(json.dumps(as_dict(study, sizing, appraisal, notes), indent=2))
     else:
         print_page(page)
     if report:
@@ -81,11 +96,11 @@ def size(
         print(f"Did not write {output}, as there is no storage to build", file=sys.stderr)
 
 
-def _wind(file: Path | None, options: SizeOptions, rated_mw: float) -> "WindRecord":
-    if file and (options.weibull or options.power_curve):
+def _wind(files: list[Path] | None, options: SizeOptions, rated_mw: float) -> "WindRecord":
+    if files and (options.weibull or options.power_curve):
         raise InputError("--weibull and --power-curve stand in for FILE; give them or the file")
-    if file:
-        return load_wind(file, options, rated_mw)
+    if files:
+        return load_wind(files, options, rated_mw)
     if not options.weibull:
         raise InputError("give FILE, the measured wind; or for --method economic, give --weibull")
     from studies.sizing.weibull import Season, Turbine, weibull_year
