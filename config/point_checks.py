@@ -21,11 +21,15 @@ from config.wiring import Link, Point
 
 COARSEST_STEP = 0.1  # of the rating
 POWER_UNITS = ("W", "kW", "MW")
-UNITS = {Quantity.POWER: (*POWER_UNITS, "%"), Quantity.FRACTION: ("%",)}
+UNITS = {
+    Quantity.POWER: (*POWER_UNITS, "%"),
+    Quantity.FRACTION: ("%",),
+    Quantity.FREQUENCY: ("Hz",),
+}
 OPTIONS = {
     Quantity.POWER: {"unit", "scale", "invert", "rating_mw", "absolute", "field", "time_field"},
     Quantity.FRACTION: {"unit", "scale", "field", "time_field"},
-    Quantity.FREQUENCY: {"scale", "field", "time_field"},
+    Quantity.FREQUENCY: {"unit", "scale", "field", "time_field"},
     Quantity.STATE: {"mask", "good", "field", "time_field"},
     Quantity.COUNT: {"beats", "field", "time_field"},
     Quantity.NUMBER: {"unit", "scale", "invert", "field", "time_field"},

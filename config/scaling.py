@@ -6,9 +6,16 @@ from pydantic import Field
 
 from config.section import Flag, Positive, Section, Whole
 
-Unit = Literal["W", "kW", "MW", "%"]
+Unit = Literal["W", "kW", "MW", "%", "Hz"]
 
-PER_UNIT: dict[Unit | None, float] = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "%": 0.01, None: 1.0}
+PER_UNIT: dict[Unit | None, float] = {
+    "W": 1e-6,
+    "kW": 1e-3,
+    "MW": 1.0,
+    "%": 0.01,
+    "Hz": 1.0,
+    None: 1.0,
+}
 
 
 class Scaling(Section):

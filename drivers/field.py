@@ -64,7 +64,7 @@ class SiteField:
             self._declared.discard("wind.limit")
         self._links: dict[str, Health | Broker | Server] = {}
         self._buses: dict[str, Bus] = {}
-        self._devices: dict[str, ModbusDevice] = {}
+        self.modbus_devices: dict[str, ModbusDevice] = {}
         self._brokers: dict[str, Broker] = {}
         self._polls: list[Job] = []
         self._writes: dict[str, tuple[Sender, Job]] = {}
@@ -199,7 +199,9 @@ class SiteField:
     def _add_device(self, name: str, link: TcpLink | RtuLink, inputs: Mapping[str, Point]) -> None:
         if link.endpoint not in self._buses:
             self._buses[link.endpoint] = bus_for(link)
-        device = self._devices[name] = ModbusDevice(link, self._buses[link.endpoint], self._clock)
+        device = self.modbus_devices[name] = ModbusDevice(
+            link, self._buses[link.endpoint], self._clock
+        )
         self._links[name] = device.health
         points = {key: point for key, point in inputs.items() if isinstance(point, RegisterPoint)}
         if points:
@@ -209,7 +211,7 @@ class SiteField:
     def _add_sunspec(self) -> None:
         outputs = sunspec_outputs(self._site)
         for name, entry in sunspec_devices(self._site).items():
-            device = self._devices[entry.link]
+            device = self.modbus_devices[entry.link]
             models = ModelMap(device)
             inputs = SunSpecInputs(name, self._site, models, self.readings, self._clock)
             self._discovering.append(inputs)
@@ -232,7 +234,7 @@ class SiteField:
         point, beat = self._mapped[name], self._mapped.get(f"{owner}.heartbeat")
         setpoint, settings = self._output(point), None
         if (entry := self._site.devices.get(owner)) and not entry.is_sunspec:
-            device, profile = self._devices[entry.link], entry.register_map
+            device, profile = self.modbus_devices[entry.link], entry.register_map
             self._commands[owner] = ProfileCommands(device, profile.commands)
             if profile.settings:
                 settings = ProfileSettings(device, profile.settings, self._clock)
@@ -249,5 +251,5 @@ class SiteField:
         if isinstance(point, NodePoint):
             return NodeOutput(self.opcua_servers[point.link], point, is_counter)
         if isinstance(point, RegisterPoint):
-            return RegisterOutput(self._devices[point.link], point)
+            return RegisterOutput(self.modbus_devices[point.link], point)
         return TopicOutput(self._brokers[point.link], point)

@@ -2,22 +2,25 @@
 
 import asyncio
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
-from config.modbus import Register, RegisterPoint
+from config.modbus import Place, RegisterPoint
 from config.mqtt import TopicPoint
 from config.opcua import NodePoint
 from config.points import PointKind, Quantity, derived_points, mapped_points, point_kinds
+from config.profile import Profile, Setting
 from config.site import Site
 from config.wiring import Point
 from controller.clock import RealClock
 from controller.orders.commands import RefusedError
 from controller.ports import LinkStatus
 from controller.scheduling.forecasts import Forecasts
-from drivers.codec import unpack
+from drivers.codec import encode, unpack
 from drivers.errors import DeviceError
 from drivers.field import SiteField
+from drivers.modbus.link import ModbusDevice
 from drivers.mqtt.inbox import is_order_value
 from drivers.plausibility import balance_doubt, value_doubt
 from drivers.readings import Observation
@@ -64,6 +67,10 @@ async def probe(site: Site) -> Findings:
         rows = {name: judge.row(name) for name in names}
         for name, control in field.sunspec_controls.items():
             rows[name] = await _inspect(rows[name], control)
+        for name, entry in site.devices.items():
+            for label, place in _written_by(entry.register_map):
+                row = Row(f"{name} {label}", f"{entry.link} {place.table} {place.address}")
+                rows[row.name] = await _look_at(row, place, field.modbus_devices.get(entry.link))
         if field.opcua_servers:
             rows |= await _inspect_nodes(site, field, rows)
         return Findings(list(field.links().items()), list(rows.values()))
@@ -106,6 +113,28 @@ async def _inspect(row: Row, control: SunSpecControl) -> Row:
     if not control.can_charge:
         return row.flagged(f"LIMITED: {key} cannot charge; see signed_limit in the manual")
     return row if control.is_guarded else row.flagged(f"UNSAFE: {UNGUARDED}")
+
+
+def _written_by(profile: Profile) -> Iterator[tuple[str, Place]]:
+    yield from ((f"setting {label}", each) for label, each in profile.settings.items())
+    yield from ((f"mode {label}", each) for label, each in profile.modes.items())
+    yield from ((command, steps[0]) for command, steps in profile.commands.items())
+
+
+async def _look_at(row: Row, place: Place, device: ModbusDevice | None) -> Row:
+    """Only a setting must be readable, as the daemon compares it before it writes."""
+    if not (device and device.health.status.up):
+        return row._replace(verdict="not read: its link is down or unused")
+    try:
+        words = await device.read(place.table, place.address, place.words)
+    except DeviceError as error:
+        if isinstance(place, Setting):
+            return row.flagged(f"BAD: {error}")
+        return row._replace(verdict=f"not readable ({error}); it may be write-only")
+    row = row._replace(raw=_raw(place, Observation(words, None)))
+    if isinstance(place, Setting) and words != encode(place, place.value):
+        return row._replace(verdict=f"ok: the daemon will set it to {place.value:g}")
+    return row
 
 
 async def _inspect_nodes(site: Site, field: SiteField, rows: dict[str, Row]) -> dict[str, Row]:
@@ -211,12 +240,12 @@ def _place(point: Point | None) -> str:
     return point.node if point else "SunSpec"
 
 
-def _raw(point: Point | None, seen: Observation) -> str:
+def _raw(point: Point | Place | None, seen: Observation) -> str:
     if isinstance(seen.raw, bytes):
         return repr(seen.raw[:SHOWN_BYTES])[2:-1] + "..." * (len(seen.raw) > SHOWN_BYTES)
-    if isinstance(point, Register) and point.type == "bool" and seen.raw:
+    if isinstance(point, Place) and point.type == "bool" and seen.raw:
         return str(seen.raw[0])
     words = " ".join(f"0x{word:04X}" for word in seen.raw)
-    if words and isinstance(point, Register):
+    if words and isinstance(point, Place):
         return f"{words} = {unpack(point, seen.raw):.10g}"
     return words or "-"

@@ -40,6 +40,7 @@ def refusal(folder, points=None, profile=None, **device):
         ("bess.status", COIL | {"type": "uint16"}, "remove type"),
         ("bess.status", register(5, "bool"), "with a mask"),
         ("bess.alarm", register(5, mask=0x10000), "picks no bit"),
+        ("grid.frequency", register(5, unit="kW"), "use Hz"),
         ("bess.heartbeat", COIL, "add beats"),
         ("bess.heartbeat", COIL | {"table": "discrete", "beats": [1]}, "cannot be written"),
         ("bess.heartbeat", register(11, beats=[0xAA55]), "does not fit int16"),

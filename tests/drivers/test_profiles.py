@@ -6,7 +6,9 @@ import pytest
 import tomli_w
 from pytest import approx
 
+from drivers.probe import probe
 from tests.support.devices import Device, battery_points, register, running_field
+from tests.support.plants import make_site
 
 SIZE = {"setpoint": {"address": 10, "type": "uint16", "unit": "kW", "absolute": True}}
 SIGNED = {"setpoint": {"address": 10, "type": "int16", "unit": "kW"}}
@@ -156,3 +158,18 @@ async def test_a_built_in_inverter_is_told_to_charge_at_5_kw(battery, profile, k
     async with battery(profile, **keys) as (device, rig):
         await drive(rig, -0.005)
     assert device.writes == writes
+
+
+async def test_the_probe_reads_what_a_profile_would_write():
+    async with Device() as device:
+        device.refuse = lambda request: 2 if request.address == 1500 else None
+        devices = {"bess": {"link": "a", "profile": "tesla-powerpack"}}
+        site = make_site(links={"a": device.link}, devices=devices)
+        rows = {row.name: row for row in (await probe(site)).rows}
+        assert rows["bess setting timeout_seconds"].verdict == "ok: the daemon will set it to 10"
+        assert rows["bess mode direct_real_power"][1:3] == ("a holding 1000", "0x0000 = 0")
+        assert "write-only" in rows["bess stop-inverter"].verdict
+        device.refuse = lambda request: 2 if request.address == 1023 else None
+        rows = {row.name: row for row in (await probe(site)).rows}
+        assert rows["bess setting timeout_seconds"].is_problem
+    assert device.writes == []
