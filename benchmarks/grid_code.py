@@ -7,15 +7,12 @@ import sys
 from collections.abc import Mapping
 from pathlib import Path
 
+from benchmarks.closed_loop import ClosedLoop
 from config.loader import load_site
 from config.site import Site
-from controller.clock import SimulatedClock
-from controller.law import BatteryReading, Law, Snapshot
 from controller.supervision.compliance import Breaches, Compliance
 from drivers.sim.faults import Fault
-from drivers.sim.plant import Plant
 from drivers.sim.wind import Wind
-from planner.schedule import Period, Schedule
 from windkeel.api import backtest, read_wind
 
 CAP_MW = 25
@@ -29,16 +26,9 @@ GUST_MW = 4
 TOLERANCE_MW = 0.05
 
 
-class HandClock(SimulatedClock):
-    now_s = 0.0
-
-    def monotonic(self) -> float:
-        return self.now_s
-
-
 def on_lagging_devices(
     site: Site, seconds: int, gusts: bool, wind: Wind | None = None
-) -> Compliance:
+) -> dict[str, Breaches]:
     """True export just before each tick, with levels that swing from the cap to half of it."""
     sudden = [
         Fault.model_validate(
@@ -47,28 +37,12 @@ def on_lagging_devices(
         for s in range(600, seconds, 1200)
         if gusts
     ]
-    clock, law = HandClock(0.0), Law(site)
-    plant = Plant(site, clock, wind, faults=sudden)
-    levels = tuple(Period(s, CAP_MW / (1 + s // 3600 % 2)) for s in range(0, seconds, 3600))
-    state, compliance = law.initial_state(), Compliance(site.ramps, TOLERANCE_MW)
+    loop, compliance = ClosedLoop(site, wind, sudden), Compliance(site, TOLERANCE_MW)
     for second in range(seconds):
-        clock.now_s = second
-        socs = (plant.read(f"{name}.soc") or 0.0 for name in site.battery_names)
-        snapshot = Snapshot(
-            time_s=second,
-            seconds=1.0,
-            wind_mw=plant.read("wind.power"),
-            batteries=tuple(map(BatteryReading, socs)),
-            meter_mw=plant.read("meter.power"),
-            available_mw=plant.read("wind.available"),
-        )
+        export_mw = loop.tick(CAP_MW / (1 + second // 3600 % 2))
         if second > 2 * site.control.soft_start_seconds:
-            compliance.add(second, 1.0, plant.export_mw, CAP_MW, 0.0)
-        state, setpoints = law.step(state, snapshot, Schedule(3600, levels))
-        for name, power_mw in zip(site.battery_names, setpoints.power_mw, strict=True):
-            plant.write(f"{name}.setpoint", power_mw)
-        plant.write("wind.limit", min(setpoints.wind_limit_mw, site.rated_mw))
-    return compliance
+            compliance.add(second, 1.0, export_mw, CAP_MW, 0.0)
+    return compliance.by_rule
 
 
 def cells(by_rule: Mapping[str, Breaches]) -> str:
@@ -86,7 +60,7 @@ def main(site_path: Path, wind_paths: list[Path]) -> None:
         print(f"| {path.stem} | {cells(results.compliance)} | {curtailed:.1%} |", flush=True)
     for gusts in (False, True):
         name = f"{HOURS} h of seconds" + (f", with {GUST_MW} MW steps" if gusts else "")
-        print(f"| {name} | {cells(on_lagging_devices(site, HOURS * 3600, gusts).by_rule())} | |")
+        print(f"| {name} | {cells(on_lagging_devices(site, HOURS * 3600, gusts))} | |")
 
 
 if __name__ == "__main__":

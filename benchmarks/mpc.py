@@ -54,7 +54,11 @@ class TimedMpc(Mpc):
 def figures(site: Site, wind: Series, smoother: Smoother, forecast: ForecastName) -> str:
     with patch("studies.backtest.smoother_for", return_value=smoother):
         run = backtest(site, wind, forecast)
-    results, up, down = summarise(run), run.compliance.ramp_up, run.compliance.ramp_down
+    results, up, down = (
+        summarise(run),
+        run.compliance.by_rule["ramp_up"],
+        run.compliance.by_rule["ramp_down"],
+    )
     return (
         f"{up.ticks + down.ticks:,} | {up.mwh + down.mwh:,.1f} | "
         f"{results.bess_throughput_mwh:,.0f} | {results.vrb_throughput_mwh:,.0f} | "

@@ -31,14 +31,13 @@ EVERYTHING_ON = (
 
 
 def median_tick_us(site: Site, wind: Series) -> float:
-    """One-second ticks on interpolated wind, with a meter, each hour held at its first value."""
+    """One-second ticks on interpolated wind, each hour held at its first value."""
     winds_mw = np.interp(np.arange(TICKS), wind.times_s - wind.start_s, wind.power_mw).tolist()
     schedule = Schedule(3600, tuple(Period(s, winds_mw[s]) for s in range(0, TICKS, 3600)))
     law, batteries, socs = Law(site), batteries_of(site), initial_socs(site)
     state, times_ns = law.initial_state(), []
     for second, wind_mw in enumerate(winds_mw):
-        meter_mw = wind_mw + 0.97 * state.storage_mw
-        snapshot = Snapshot(second, 1.0, wind_mw, tuple(map(BatteryReading, socs)), meter_mw)
+        snapshot = Snapshot(second, 1.0, wind_mw, tuple(map(BatteryReading, socs)))
         started_ns = time.perf_counter_ns()
         state, setpoints = law.step(state, snapshot, schedule)
         times_ns.append(time.perf_counter_ns() - started_ns)

@@ -34,6 +34,13 @@ class Frequency(Section):
         "rated", description="Rated output, or the export when the threshold was passed."
     )
 
+    def excess_hz(self, frequency_hz: float | None) -> float:
+        """How far it is beyond a threshold: positive over, negative under, and else 0."""
+        if frequency_hz is None:
+            return 0.0
+        over_hz, under_hz = self.over_hz or math.inf, self.under_hz or 0.0
+        return max(frequency_hz - over_hz, 0.0) + min(frequency_hz - under_hz, 0.0)
+
     @model_validator(mode="after")
     def _thresholds_flank_the_nominal(self) -> Self:
         if self.over_hz is None and self.under_hz is None:

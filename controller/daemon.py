@@ -7,7 +7,6 @@ from collections.abc import Callable
 import structlog
 
 from config.site import Site
-from controller.core import Core
 from controller.interface.describe import describe, health, version
 from controller.interface.status import (
     Events,
@@ -17,8 +16,10 @@ from controller.interface.status import (
     ScheduleStatus,
     Status,
 )
-from controller.orders.commands import Command
-from controller.ports import Clock, Field
+from controller.loop import ControlLoop
+from controller.orders.commands import Command, InService, RefusedError
+from controller.parts import Parts
+from controller.ports import Channel, Clock, Field, Message
 from controller.store.database import RECENT_EVENTS
 from controller.store.records import EventKind
 from controller.tick_timer import TickTimer
@@ -33,22 +34,23 @@ class Daemon:
     """Making one takes the site's state, or raises InputError if another daemon has it."""
 
     def __init__(self, site: Site, field: Field, clock: Clock, *, shadow: bool = False) -> None:
-        self._core = Core(site, field, clock, shadow)
+        self._parts = Parts(site, field, clock, shadow)
+        self._loop = ControlLoop(self._parts)
         self._stopping = asyncio.Event()
         self.timer = TickTimer(clock, site.control.tick_seconds, site.control.stale_after_seconds)
-        self.state_path = self._core.store.path
+        self.state_path = self._parts.store.path
 
     async def run(self, after_tick: Callable[[], None] = lambda: None) -> None:
         """Control until stopped. If any task ends, so does the daemon, with its error.
 
         However it ends, the last set-points are zero.
         """
-        core = self._core
-        core.event_log.note(
-            EventKind.DAEMON, f"started {version()}" + (" in shadow mode" * core.shadow)
+        parts = self._parts
+        parts.event_log.note(
+            EventKind.DAEMON, f"started {version()}" + (" in shadow mode" * parts.shadow)
         )
-        links = asyncio.create_task(core.field.run(core.receive), name="the links")
-        loop = asyncio.create_task(self._loop(after_tick), name="the control loop")
+        links = asyncio.create_task(parts.field.run(self._receive), name="the links")
+        loop = asyncio.create_task(self._run_loop(after_tick), name="the control loop")
         stopping = asyncio.create_task(self._stopping.wait())
         ending = "stopped"
         try:
@@ -59,9 +61,9 @@ class Daemon:
                     ending = f"crashed: {task.get_name()} ended with {cause!r}"
                     raise RuntimeError(ending) from cause
         finally:
-            with core.clock.hold():
+            with parts.clock.hold():
                 await _cancel(loop, stopping)
-                core.planning.task.cancel()
+                parts.planning.runner.task.cancel()
                 try:
                     await self._leave_safe(links)
                 finally:
@@ -72,69 +74,82 @@ class Daemon:
 
     def close(self) -> None:
         """Give up the state without having run."""
-        self._core.store.close()
+        self._parts.store.close()
 
     async def command(self, command: Command, source: str = "api") -> Receipt:
         """In force from the next tick. Raises RefusedError."""
-        done = self._core.obey(command, source)
-        return Receipt(done=done, stored=await self._core.store.save())
+        done = self._parts.intake.obey(command, source)
+        if isinstance(command, InService):
+            self._parts.supervisor.trust(command.battery)
+        return Receipt(done=done, stored=await self._parts.store.save())
 
     def refused(self, text: str) -> None:
         """Log a command that never got as far as `command`."""
-        self._core.event_log.refused(text)
+        self._parts.event_log.refused(text)
 
     def status(self) -> Status:
-        return describe(self._core, self.timer)
+        return describe(self._parts, self._loop, self.timer)
 
     def health(self) -> Health:
-        return health(self._core, self.timer)
+        return health(self._parts, self._loop, self.timer)
 
     def schedule(self) -> ScheduleStatus:
-        return ScheduleStatus(periods=self._core.periods())
+        return ScheduleStatus(periods=self._parts.planning.periods())
 
     def history(self) -> History:
-        return History(samples=list(self._core.totals.samples))
+        return History(samples=list(self._parts.totals.samples))
 
     def events(self, count: int = RECENT_EVENTS) -> Events:
-        return Events.of(list(self._core.store.events)[-count:])
+        return Events.of(list(self._parts.store.events)[-count:])
 
-    async def _loop(self, after_tick: Callable[[], None]) -> None:
+    def _receive(self, message: Message) -> None:
+        parts = self._parts
+        if message.channel is Channel.ORDER:
+            parts.intake.receive(message)
+            parts.store.save_if_due()
+            return
+        try:
+            parts.planning.receive_forecast(message.payload)
+        except RefusedError as error:
+            parts.event_log.refused(f"forecast: {error}")
+
+    async def _run_loop(self, after_tick: Callable[[], None]) -> None:
         while True:
-            with self._core.clock.hold():
+            with self._parts.clock.hold():
                 started_s = time.perf_counter()
-                await self._core.tick()
+                await self._loop.tick()
                 self.timer.ticked(time.perf_counter() - started_s)
                 after_tick()
             await self.timer.wait()
 
     async def _leave_safe(self, links: asyncio.Task[None]) -> None:
-        core = self._core
+        parts = self._parts
         if links.done():  # writes need the links
-            links = asyncio.create_task(core.field.run(lambda _: None))
+            links = asyncio.create_task(parts.field.run(lambda _: None))
         try:
-            if not core.shadow:
+            if not parts.shadow:
                 await self._write_zeros()
         finally:
             await _cancel(links)
 
     async def _write_zeros(self) -> None:
-        core, values = self._core, self._core.safe_outputs()
+        parts, values = self._parts, self._loop.safe_outputs()
         deadline_s = time.monotonic() + ZEROS_FOR_S
-        failures = await core.field.write(values)
+        failures = await parts.field.write(values)
         while failures and time.monotonic() < deadline_s:
             await asyncio.sleep(ZEROS_PAUSE_S)
-            failures = await core.field.write(values)
+            failures = await parts.field.write(values)
         for point, failure in failures.items():
-            core.event_log.note(EventKind.ALARM, f"{point}: the last write failed: {failure}")
+            parts.event_log.note(EventKind.ALARM, f"{point}: the last write failed: {failure}")
 
     async def _save_and_close(self, ending: str) -> None:
-        core = self._core
+        parts = self._parts
         try:
-            core.event_log.note(EventKind.DAEMON, ending)
-            core.keep_learned()
-            await core.store.save()
+            parts.event_log.note(EventKind.DAEMON, ending)
+            parts.planning.keep_learned()
+            await parts.store.save()
         finally:
-            core.store.close()
+            parts.store.close()
 
 
 async def _cancel(*tasks: asyncio.Task[object]) -> None:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from controller.law import Setpoints, Snapshot, State
-from controller.supervision.readings import Sensed
+from controller.supervision.supervisor import Sensed
 
 
 class Tick(NamedTuple):
@@ -14,10 +14,6 @@ class Tick(NamedTuple):
     level_mw: float | None  # what the schedule asked for
 
     @property
-    def export_mw(self) -> float | None:
-        return self.sensed.export_mw
-
-    @property
     def curtailed_mw(self) -> float:
-        farm = self.setpoints.farm
-        return max(farm.available_mw - self.setpoints.wind_limit_mw, 0.0) if farm else 0.0
+        available_mw = self.sensed.available_mw
+        return max(available_mw - self.setpoints.wind_limit_mw, 0.0) if available_mw else 0.0

@@ -25,7 +25,10 @@ class WallTime:
         return self._clock.monotonic() + self._offset_s
 
     def follow(self) -> float:
-        """Catch up with the wall clock, and give the size of its step, if it made one."""
+        """Catch up with the wall clock, and give the size of its step, if it made one.
+
+        The time for which the daemon was down is a step too, but raises no alarm.
+        """
         monotonic_s, utc_s = self._clock.monotonic(), self._clock.utc()
         # A pause between the two readings would pass for a step.
         if self._clock.monotonic() - monotonic_s > SMALLEST_STEP_S / 2:
@@ -36,9 +39,10 @@ class WallTime:
         step_s = utc_s - monotonic_s - self._offset_s
         was_only_down = step_s > 0 and not self.is_known
         self._offset_s, self.is_known = utc_s - monotonic_s, True
-        if abs(step_s) < SMALLEST_STEP_S or was_only_down:
+        if abs(step_s) < SMALLEST_STEP_S:
             return 0.0
-        self._stepped_s, self._stepped_at_s = step_s, monotonic_s
+        if not was_only_down:
+            self._stepped_s, self._stepped_at_s = step_s, monotonic_s
         return step_s
 
     def alarms(self) -> list[Alarm]:

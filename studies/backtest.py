@@ -90,7 +90,7 @@ def backtest(
     batteries, strings = batteries_of(site), site.bess.strings
     state, socs = law.initial_state(), initial_socs(site)
     wear = tuple(Wear() for _ in range(strings))
-    compliance = Compliance(site.ramps, TOLERANCE_MW)
+    compliance = Compliance(site, TOLERANCE_MW)
     step_s, hours = wind.step_s, wind.step_s / 3600
     has_grid_code = bool(rules_of(site))
     values = array("d")
@@ -125,7 +125,7 @@ def backtest(
         export_mw = wind_mw - curtailed_mw + sum(powers)
         if has_grid_code:
             short_mw = setpoints.reserve_required_mw - setpoints.reserve_held_mw
-            limit_mw = law.export_limit_mw(snapshot.orders)
+            limit_mw = law.grid.cap_mw(snapshot.orders)
             compliance.add(elapsed_s, step_s, export_mw, limit_mw, short_mw)
         reference_mw = (
             aim.level_at(time_s) if isinstance(aim, Schedule) else wind_mw + aim.storage_mw

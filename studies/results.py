@@ -100,7 +100,7 @@ def summarise(run: Backtest) -> Results:
         plans=run.plans,
         fallbacks=run.fallbacks,
         relaxations=dict(sorted(run.relaxations.items())),
-        compliance={rule: run.compliance.by_rule()[rule] for rule in rules_of(site)},
+        compliance={rule: run.compliance.by_rule[rule] for rule in rules_of(site)},
         money=run.money,
     )
 

@@ -10,10 +10,11 @@ from typing import Literal, NamedTuple, get_args
 
 from prometheus_client import Metric, generate_latest
 
-from controller.interface.status import BatteryStatus, OperatingState, Status
+from controller.interface.status import BatteryStatus, Status
 from controller.law import Limit
 from controller.orders.book import OrderName
 from controller.supervision.alarms import Code, Severity
+from controller.supervision.operating_state import OperatingState
 from controller.tick_timer import BOUNDS_S, TickTimer, Timings
 
 WATTS, JOULES = 1e6, 3.6e9  # in a MW, and in a MWh
@@ -117,6 +118,17 @@ FAMILIES = (
                 lambda b: b.life_used),
 
     Family("export_limit_watts", "The cap in force, if any.", lambda s: s.grid.export_limit_mw),
+    Family("connection_limit_watts", "The connection limit, if any.",
+           lambda s: s.grid.connection_limit_mw),
+    Family("import_limit_watts", "The import limit, if any.", lambda s: s.grid.import_limit_mw),
+    Family("breaker_closed", "1 while the grid breaker is closed, where it is mapped.",
+           lambda s: s.grid.breaker_closed),
+    Family("curtailed_elsewhere", "1 while somebody else curtails the farm.",
+           lambda s: s.grid.curtailed_elsewhere),
+    Family("grid_frequency_hertz", "The grid's frequency, where it is mapped.",
+           lambda s: s.grid.frequency_hz),
+    Family("frequency_target_watts", "The export that the droop asks for, beyond a threshold.",
+           lambda s: s.grid.frequency_target_mw),
     Family("reserve_required_watts", "The reserve to hold.", lambda s: s.grid.reserve_required_mw),
     Family("reserve_held_watts", "The reserve that is held.", lambda s: s.grid.reserve_held_mw),
     Family("grid_breach_seconds_total", "Time beyond a rule by over 0.5 % of rated output.",

@@ -5,7 +5,6 @@ None, which is `null` in JSON, means unknown or that there is no such thing at t
 
 from collections.abc import Iterable
 from datetime import datetime
-from enum import StrEnum
 from typing import Self
 
 from pydantic import BaseModel, ConfigDict
@@ -15,13 +14,7 @@ from controller.law import Limit
 from controller.orders.book import OrderName
 from controller.store.records import Event, EventKind
 from controller.supervision.alarms import Code, Severity
-
-
-class OperatingState(StrEnum):
-    STARTING = "starting"
-    RUNNING = "running"
-    DEGRADED = "degraded"
-    SAFE = "safe"
+from controller.supervision.operating_state import OperatingState
 
 
 class View(BaseModel):
@@ -83,6 +76,12 @@ class GridStatus(View):
     reserve_required_mw: float
     reserve_held_mw: float
     breaches: dict[str, BreachStatus]  # by rule, since the start
+    connection_limit_mw: float | None = None
+    import_limit_mw: float | None = None
+    breaker_closed: bool | None = None
+    curtailed_elsewhere: bool = False
+    frequency_hz: float | None = None
+    frequency_target_mw: float | None = None  # while the frequency is beyond a threshold
 
 
 class OrderStatus(View):
@@ -156,6 +155,7 @@ class Status(View):
     plan: PlanStatus
     forecast: ForecastStatus
     totals: Totals
+    estimated: list[str] = []  # the points for which an estimate stands in
 
 
 class Sample(View):

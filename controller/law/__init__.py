@@ -1,7 +1,17 @@
 """The control law: pure, and the same in the daemon, the backtest and the sizing sweep."""
 
-from controller.law.inputs import BatteryReading, Manual, Orders, Snapshot
+from controller.law.inputs import BatteryReading, Farm, Manual, Orders, Snapshot
 from controller.law.limits import Limit
 from controller.law.step import Law, Setpoints, State
 
-__all__ = ["BatteryReading", "Law", "Limit", "Manual", "Orders", "Setpoints", "Snapshot", "State"]
+__all__ = [
+    "BatteryReading",
+    "Farm",
+    "Law",
+    "Limit",
+    "Manual",
+    "Orders",
+    "Setpoints",
+    "Snapshot",
+    "State",
+]

@@ -1,4 +1,8 @@
-"""What the control law is told in one tick. None means that there is no usable reading."""
+"""What the control law is told in one tick. Every power is as the meter would show it.
+
+The daemon's supervision estimates these from its readings. The defaults are the ideal plant of a
+backtest, whose devices do at once what they are told.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,10 +10,24 @@ from typing import NamedTuple
 
 class BatteryReading(NamedTuple):
     soc: float
-    power_mw: float | None = None
-    # What the device itself says that it can do now, both as positive numbers.
+    # What the device says that it can do now. These and the next two are positive numbers.
     max_charge_mw: float = math.inf
     max_discharge_mw: float = math.inf
+    # The most that it has lately taken or given, where that was less than it was told.
+    takes_mw: float = math.inf
+    gives_mw: float = math.inf
+    gain: float = 1.0  # the share of a set-point that it delivers
+    on_probation: bool = False  # it has lately failed, so it is used last
+
+
+class Farm(NamedTuple):
+    """How the farm answers its limit."""
+
+    gain: float = 1.0  # the share of its limit that reaches the meter
+    response_s: float = 0.0  # 0 if it reaches a new limit within the tick
+    held_back: bool = False  # it stands at its limit, and would rise with it
+    finding_wind: bool = False  # its limit must be lifted to show the available power
+    curtailed_elsewhere: bool = False
 
 
 class Manual(NamedTuple):
@@ -33,12 +51,17 @@ class Orders(NamedTuple):
 class Snapshot(NamedTuple):
     time_s: float  # UTC
     seconds: float  # how long the set-points will hold
-    wind_mw: float | None  # the farm's output
-    batteries: tuple[BatteryReading | None, ...]  # in the order of `site.battery_names`
-    meter_mw: float | None = None
-    available_mw: float | None = None  # what the farm could give if it were not curtailed
+    wind_mw: float | None  # the farm's output; None if nothing shows it
+    batteries: tuple[BatteryReading | None, ...]  # by `site.battery_names`; None if not usable
+    available_mw: float | None = None  # what the farm could give, if more than its output
     orders: Orders = Orders()
     full_charge: str | None = None  # the battery that is being charged to SOC 1
+    farm: Farm = Farm()
+    stray_mw: float = 0.0  # what batteries give that is out of control. It counts like wind
+    lagging_mw: float = 0.0  # how far the others are still above their set-points
+    measured_export_mw: float | None = None
+    frequency_hz: float | None = None
+    is_connected: bool = True
 
 
 def is_named(battery: str, name: str) -> bool:

@@ -10,7 +10,7 @@ NOTHING_MW = 1e-6
 
 
 class Limit(StrEnum):
-    """Why a set-point is what it is."""
+    """Why a set-point is what it is. It is a label for people, and steers nothing."""
 
     SCHEDULE = "schedule"
     TARGET = "target"
@@ -29,6 +29,13 @@ class Limit(StrEnum):
     SOFT_START = "soft_start"
     UNAVAILABLE = "unavailable"
     NO_READINGS = "no_readings"
+    BREAKER = "breaker"
+    CONNECTION_LIMIT = "connection_limit"
+    IMPORT_LIMIT = "import_limit"
+    FREQUENCY = "frequency"
+    CURTAILED_ELSEWHERE = "curtailed_elsewhere"
+    DELIVERY = "delivery"
+    RECHARGE = "recharge"
 
 
 Choice = tuple[float, Limit]

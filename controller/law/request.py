@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from controller.law.inputs import Manual
+from controller.law.inputs import Manual, Snapshot
 from controller.law.limits import Allowed, Limit
 from controller.law.storage import Room
 from planner.schedule import Aim, Target
@@ -13,28 +13,46 @@ class Request:
     export_mw: float
     reason: Limit
     bess_mw: float | None = None  # the BESS's part, if the request names one
+    curtails: bool = False  # whether the farm sheds the surplus that storage cannot take
+    storage_mw: float | None = None  # what storage is to stay at, if curtailment lets it
 
 
-def operators_request(manual: Manual, net_mw: float, room: Room) -> Request:
-    """`net_mw` is export with storage at rest."""
+def requested(
+    snapshot: Snapshot, aim: Aim | None, resting_mw: float, room: Room, recharge_mw: float
+) -> Request:
+    """`resting_mw` is export with storage at rest."""
+    if manual := snapshot.orders.manual:
+        return _operators_request(manual, resting_mw, room)
+    request = _strategys_request(aim, snapshot.time_s, resting_mw, room)
+    if room.needs_recharge and resting_mw > recharge_mw:
+        surplus_mw = resting_mw - request.export_mw
+        if -recharge_mw / 2 < surplus_mw < recharge_mw:
+            request.export_mw, request.reason = resting_mw - recharge_mw, Limit.RECHARGE
+    return request
+
+
+def _operators_request(manual: Manual, resting_mw: float, room: Room) -> Request:
     power_mw, battery = manual
-    if battery is None:
-        return Request(net_mw + power_mw, Limit.MANUAL)
-    if battery == "vrb":
-        return Request(net_mw + room.vrb.allowed.clamp(power_mw), Limit.MANUAL, 0.0)
-    return Request(net_mw + room.bess.allowed.clamp(power_mw), Limit.MANUAL, power_mw)
+    allowed = {None: room.total, "bess": room.bess.allowed, "vrb": room.vrb.allowed}[battery]
+    storage_mw = allowed.clamp(power_mw)
+    bess_mw = {None: None, "bess": power_mw, "vrb": 0.0}[battery]
+    export_mw = resting_mw + (storage_mw if battery else power_mw)
+    return Request(export_mw, Limit.MANUAL, bess_mw, storage_mw=storage_mw)
 
 
-def strategys_request(aim: Aim | None, time_s: float, net_mw: float, room: Room) -> Request:
+def _strategys_request(aim: Aim | None, time_s: float, resting_mw: float, room: Room) -> Request:
     if isinstance(aim, Target):
-        return Request(net_mw + room.bess.allowed.clamp(aim.storage_mw), Limit.TARGET)
+        return Request(resting_mw + room.bess.allowed.clamp(aim.storage_mw), Limit.TARGET)
     period = aim.period_at(time_s) if aim else None
     if aim is None or period is None:
-        return Request(net_mw, Limit.NO_PLAN)
+        return Request(resting_mw, Limit.NO_PLAN)
+    # With no battery left, the farm exports what it makes.
+    curtails = bool(room.bess.started or room.vrb.started)
     planned_mw = aim.planned_bess_mw(time_s) if period.bess_mw else None
-    vrb = room.vrb.allowed
-    if planned_mw is None or vrb.high_limit in (Limit.UNAVAILABLE, Limit.OUT_OF_SERVICE):
-        return Request(period.power_mw, Limit.SCHEDULE)
+    if planned_mw is None or not room.vrb.started:
+        return Request(period.power_mw, Limit.SCHEDULE, None, curtails)
     # The BESS goes no further than planned, so the VRB is alone on the forecast error.
+    vrb = room.vrb.allowed
     reach = Allowed(min(planned_mw, 0.0) + vrb.low_mw, max(planned_mw, 0.0) + vrb.high_mw)
-    return Request(net_mw + reach.clamp(period.power_mw - net_mw), Limit.SCHEDULE, planned_mw)
+    export_mw = resting_mw + reach.clamp(period.power_mw - resting_mw)
+    return Request(export_mw, Limit.SCHEDULE, planned_mw, curtails)

@@ -1,116 +1,151 @@
-"""All the batteries in one tick: what they may do, and who does what."""
+"""All the batteries in one tick: what they can do, and who does what."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from config.site import Site
 from controller.law.inputs import Snapshot
-from controller.law.limits import Allowed, Choice, Limit, idle, together
-from controller.law.protection import allowed_power, reason_to_idle
-from controller.law.split import Side, bess_first_mw, split
-from controller.law.strings import rotate
-from planner.battery import Battery, batteries_of
+from controller.law.limits import NOTHING_MW, Allowed, Choice, Limit, idle, together
+from controller.law.protection import allowed_setpoint, deliverable, reason_to_idle
+from controller.law.strings import FIRST, LAST, USUAL, Member, rotate
+from planner.battery import Battery, batteries_of, vrb_goes_first
 
-ABSENT = Side(idle(Limit.UNAVAILABLE), 0.5)
+# A battery this far outside its SOC range has drifted or been recalibrated; less is rounding.
+ASTRAY = 1e-3
+# Under its floor by this much SOC, a battery is charged even with no surplus.
+FAR_UNDER = 0.05
+# A battery that gives less than it is told is asked for this share of its rating more, to find
+# out when it can again. If it cannot, export does not move.
+PROBE = 0.05
+
+ABSENT = Member(idle(Limit.UNAVAILABLE))
 
 
 @dataclass(slots=True)
 class Room:
-    """What protection leaves. The lists have one entry for each battery."""
+    """What protection leaves."""
 
-    each: list[Allowed]
-    fills: list[float]
-    started: tuple[float, ...]  # how far each soft start has come; 0 for a battery that is idle
-    bess: Side
-    vrb: Side
+    each: list[Member]  # in the order of `site.battery_names`
+    started: tuple[float, ...]
+    bess: Member  # all its strings as one
+    vrb: Member
     total: Allowed
+    needs_recharge: bool
 
 
 class Storage:
     def __init__(self, site: Site) -> None:
         self._names = site.battery_names
         self._batteries = batteries_of(site)
-        self._bess = Battery.lead_acid(site.bess)
+        self._bess = Battery.of(site.bess)
         self._strings = site.bess.strings
-        self._strategy = site.planner.strategy
+        self._vrb_goes_first = vrb_goes_first(site)
         self._soft_start_s = site.control.soft_start_seconds
 
     def room(self, snapshot: Snapshot, started: Sequence[float]) -> Room:
-        hours = snapshot.seconds / 3600
         progress = snapshot.seconds / self._soft_start_s if self._soft_start_s else 1.0
-        each, fills, shares = [], [], []
+        each, needs_recharge = [], False
         for name, battery, reading, before in zip(
             self._names, self._batteries, snapshot.batteries, started, strict=True
         ):
-            reason = reason_to_idle(name, reading, snapshot.orders)
+            reason = reason_to_idle(name, reading, snapshot)
             if reason or reading is None:
-                each.append(idle(reason or Limit.UNAVAILABLE))
-                fills.append(0.5)
-                shares.append(0.0)
-            elif name == snapshot.full_charge:
-                shares.append(min(before + progress, 1.0))
-                each.append(allowed_power(replace(battery, max_soc=1), reading, hours, shares[-1]))
-                fills.append(-1.0)
-            else:
-                shares.append(min(before + progress, 1.0))
-                each.append(allowed_power(battery, reading, hours, shares[-1]))
-                fills.append((reading.soc - battery.min_soc) / (battery.max_soc - battery.min_soc))
-        bess = (
-            Side(each[0], fills[0])
-            if self._strings == 1
-            else self._bank(each, fills, shares, hours)
-        )
-        vrb = Side(each[-1], fills[-1]) if len(each) > self._strings else ABSENT
-        low_mw, high_mw, low_limit, high_limit = bess.allowed
-        total = Allowed(
-            low_mw + vrb.allowed.low_mw, high_mw + vrb.allowed.high_mw, low_limit, high_limit
-        )
-        return Room(each, fills, tuple(shares), bess, vrb, total)
-
-    def sustainable_mw(self, snapshot: Snapshot, room: Room, hours: float) -> float:
-        """The power that storage could give for this long."""
-        return sum(
-            min(allowed.high_mw, battery.discharge_limit_mw(reading.soc, hours))
-            for battery, reading, allowed in zip(
-                self._batteries, snapshot.batteries, room.each, strict=True
-            )
-            if reading
+                each.append(Member(idle(reason or Limit.UNAVAILABLE)))
+                continue
+            fill = (reading.soc - battery.min_soc) / (battery.max_soc - battery.min_soc)
+            needs_recharge |= reading.soc < battery.min_soc - FAR_UNDER
+            to_charge = FIRST if fill < -ASTRAY else USUAL
+            to_discharge = FIRST if fill > 1 + ASTRAY else USUAL
+            if name == snapshot.full_charge:
+                battery, to_charge, to_discharge = replace(battery, max_soc=1), FIRST, LAST
+            if reading.on_probation:
+                to_charge = to_discharge = LAST
+            share = 1.0 if before >= 1 else min(before + progress, 1.0)
+            allowed = deliverable(allowed_setpoint(battery, reading, snapshot, share), reading)
+            each.append(Member(allowed, share, fill, to_charge, to_discharge, battery))
+        bess = each[0] if self._strings == 1 else self._bank(each[: self._strings], snapshot)
+        vrb = each[-1] if len(each) > self._strings else ABSENT
+        low_mw, high_mw, low_limit, high_limit = (bess if bess.started else each[-1]).allowed
+        if bess.started:
+            low_mw, high_mw = low_mw + vrb.allowed.low_mw, high_mw + vrb.allowed.high_mw
+        total = Allowed(low_mw, high_mw, low_limit, high_limit)
+        return Room(
+            each, tuple([member.started for member in each]), bess, vrb, total, needs_recharge
         )
 
     def share(
-        self,
-        room: Room,
-        wanted: Choice,
-        planned_mw: float | None,
-        directions: tuple[int, ...],
+        self, room: Room, wanted: Choice, planned_mw: float | None, directions: tuple[int, ...]
     ) -> tuple[list[Choice], tuple[int, ...]]:
-        """Each battery's set-point, and each string's direction from now on."""
-        storage_mw, reason = wanted
-        first_mw = bess_first_mw(self._strategy, storage_mw, planned_mw, room.bess, room.vrb)
-        bess, vrb = split(storage_mw, reason, first_mw, room.bess.allowed, room.vrb.allowed)
-        count, shares = self._strings, [bess]
-        if count > 1:
-            shares, directions = rotate(*bess, room.each[:count], room.fills[:count], directions)
-        if room.vrb is not ABSENT:
-            shares.append(vrb)
-        if 0.0 in room.started:
-            shares = [
-                share if started else (0.0, allowed.high_limit)
-                for share, started, allowed in zip(shares, room.started, room.each, strict=True)
-            ]
+        """The power that each battery is to deliver, and each string's direction from now on."""
+        (storage_mw, reason), bess, vrb = wanted, room.bess, room.vrb
+        # The BESS takes what it is offered, the VRB the rest, and the BESS what the VRB cannot.
+        first_mw = bess.allowed.clamp(self._offer_to_bess_mw(room, storage_mw, planned_mw))
+        for_vrb = vrb.allowed.pick(storage_mw - first_mw, reason)
+        for_bess = bess.allowed.pick(storage_mw - for_vrb[0], reason)
+        shares = [for_bess]
+        if self._strings > 1:
+            shares, directions = rotate(*for_bess, room.each[: self._strings], directions)
+        if vrb is not ABSENT:
+            shares.append(for_vrb)
+        for n, member in enumerate(room.each):
+            if not member.started:
+                shares[n] = 0.0, member.allowed.high_limit
         return shares, directions
 
-    def _bank(
-        self, each: list[Allowed], fills: list[float], started: list[float], hours: float
-    ) -> Side:
-        count, bess = self._strings, self._bess
-        serving = [n for n in range(count) if started[n]]
+    def _offer_to_bess_mw(self, room: Room, storage_mw: float, planned_mw: float | None) -> float:
+        """It has the sign of the whole, so one battery never charges the other."""
+        bess_turn, vrb_turn = room.bess.turn(storage_mw), room.vrb.turn(storage_mw)
+        if bess_turn != vrb_turn or bess_turn == FIRST:
+            return storage_mw if bess_turn <= vrb_turn else 0.0
+        if planned_mw is not None:
+            return min(max(planned_mw, min(storage_mw, 0.0)), max(storage_mw, 0.0))
+        # With the VRB first, the BESS reverses only once the VRB has run out, like backlash.
+        return 0.0 if self._vrb_goes_first else storage_mw
+
+    def _bank(self, strings: list[Member], snapshot: Snapshot) -> Member:
+        serving, bess = [each for each in strings if each.started], self._bess
         if not serving:
-            return Side(each[0], fills[0])
-        allowed = together([each[n] for n in serving])
-        fill = sum(fills[n] for n in serving) / len(serving)
-        if len(serving) == count and min(fills[:count]) >= 0:
+            return strings[0]
+        allowed = together([each.allowed for each in serving])
+        fills = [each.fill for each in serving]
+        fill = sum(fills) / len(fills)
+        if len(serving) == len(strings) and min(fills) >= 0:
             # Uneven strings can each keep their own floor while the whole sinks under its own.
             soc = bess.min_soc + fill * (bess.max_soc - bess.min_soc)
-            allowed = allowed.at_most(bess.discharge_limit_mw(soc, hours), Limit.SOC)
-        return Side(allowed, fill)
+            most_mw = bess.discharge_limit_mw(soc, snapshot.seconds / 3600)
+            allowed = allowed.at_most(most_mw, Limit.SOC)
+        to_charge = min(each.to_charge for each in serving)
+        return Member(allowed, 1.0, fill, to_charge, min(each.to_discharge for each in serving))
+
+
+def lasting_power(snapshot: Snapshot, room: Room, seconds: float) -> tuple[float, float]:
+    """What storage could take, and what it could give, for this long. Both are positive."""
+    hours, charge_mw, discharge_mw = seconds / 3600, 0.0, 0.0
+    for member, reading in zip(room.each, snapshot.batteries, strict=True):
+        if (battery := member.battery) and reading:
+            low_mw, high_mw, _, _ = member.allowed
+            charge_mw += min(-low_mw, battery.charge_limit_mw(reading.soc, hours))
+            discharge_mw += min(high_mw, battery.discharge_limit_mw(reading.soc, hours))
+    return charge_mw, discharge_mw
+
+
+def setpoints_mw(
+    snapshot: Snapshot, room: Room, powers_mw: Sequence[float], wanted_mw: float
+) -> tuple[float, ...]:
+    """What to tell each battery so that it delivers its power."""
+    setpoints, way = [], math.copysign(1.0, wanted_mw)
+    for power_mw, member, reading in zip(powers_mw, room.each, snapshot.batteries, strict=True):
+        if (battery := member.battery) and reading:
+            known_mw = reading.gives_mw if way > 0 else reading.takes_mw
+            probe_mw = PROBE * (battery.max_discharge_mw if way > 0 else battery.max_charge_mw)
+            if abs(power_mw) > known_mw - probe_mw / 2 and abs(wanted_mw) > NOTHING_MW:
+                # It is tried faster while no other battery can give what is wanted.
+                unmet_mw = min(abs(wanted_mw - sum(powers_mw)), known_mw / 2)
+                tried_mw = (power_mw + way * (probe_mw + unmet_mw)) / reading.gain
+                allowed = allowed_setpoint(battery, reading, snapshot, member.started)
+                power_mw = allowed.clamp(tried_mw)
+            else:
+                power_mw /= reading.gain
+        setpoints.append(power_mw)
+    return tuple(setpoints)

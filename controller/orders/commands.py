@@ -9,6 +9,7 @@ from config.section import Fraction, NonNegative, Number, Positive, Section
 LARGEST_COMMAND_BYTES = 4096
 
 GridOrderName = Literal["cap", "reserve", "release"]
+Source = Literal["api", "plc", "mqtt", "point"]
 Battery = Annotated[str, Field(max_length=16)]
 
 
@@ -73,6 +74,7 @@ class Release(Expiring):
 class Cancel(Section):
     command: Literal["cancel"] = "cancel"
     order: GridOrderName
+    source: Source | None = None  # whose order; the caller's own if left out
 
 
 GridCommand = Cap | Reserve | Release | Cancel

@@ -1,30 +1,49 @@
-"""Where orders come in, from the API, from MQTT and from points, and are logged."""
+"""Where orders come in, from the API, the PLC, MQTT and points: checked, entered and logged."""
 
 import contextlib
+import math
 from collections.abc import Callable, Mapping
 
-from controller.orders.book import OrderBook
+from config.site import Site
+from controller.law.inputs import is_named
+from controller.orders import commands
+from controller.orders.book import Order, OrderBook
 from controller.orders.commands import Command, GridCommand, RefusedError, parse_command
 from controller.ports import Message
 from controller.store.event_log import EventLog
 from controller.store.records import EventKind
 from controller.wall_time import WallTime
+from planner.battery import batteries_of
+
+LONGEST_SETPOINT_HOURS = 24
+LONGEST_GRID_ORDER_HOURS = 31 * 24
+
+Expiring = commands.Setpoint | commands.Cap | commands.Reserve | commands.Release
 
 
 class OrderIntake:
     def __init__(
-        self, orders: OrderBook, event_log: EventLog, wall: WallTime, changed: Callable[[], None]
+        self,
+        site: Site,
+        book: OrderBook,
+        log: EventLog,
+        wall: WallTime,
+        changed: Callable[[], None],
     ) -> None:
-        self._orders, self._event_log, self._wall, self._changed = orders, event_log, wall, changed
+        self._site, self._book, self._log = site, book, log
+        self._wall, self._changed = wall, changed
 
-    def obey(self, command: Command, source: str) -> str:
-        """Carry out the command and log it, or log why not and raise RefusedError."""
+    def obey(self, command: Command, caller: str) -> str:
+        """Carry out the command and log it, or log why not and raise RefusedError.
+
+        `caller` is the source, and after it any address, which is only logged.
+        """
         try:
-            done = self._orders.obey(command, source, self._wall.now_s())
+            done = self._carry_out(command, caller.partition(" ")[0])
         except RefusedError as error:
-            self._event_log.refused(f"{command.command} from {source}: {error}")
+            self._log.refused(f"{command.command} from {caller}: {error}")
             raise
-        self._event_log.note(EventKind.COMMAND, f"{done}, from {source}")
+        self._log.note(EventKind.COMMAND, f"{done}, from {caller}")
         self._changed()
         return done
 
@@ -36,17 +55,128 @@ class OrderIntake:
             command = parse_command(message.payload)
             if not isinstance(command, GridCommand):
                 raise RefusedError(f"{command.command} is no grid order")
+            is_old = message.outage_s > self._site.control.order_hold_minutes * 60
+            if is_old and self._loosens(command):
+                raise RefusedError(
+                    f"the {command.command} loosens a limit, and may have been queued for longer "
+                    "than control.order_hold_minutes; send it again"
+                )
         except RefusedError as error:
-            self._event_log.refused(f"order from mqtt: {error}")
+            self._log.refused(f"order from mqtt: {error}")
             return
         with contextlib.suppress(RefusedError):  # it is in the log, and nobody waits for an answer
             self.obey(command, "mqtt")
 
-    def follow(self, values: Mapping[str, float], now_s: float) -> None:
+    def follow_clock(self) -> None:
+        was_set = self._wall.is_known
+        if (step_s := self._wall.follow()) or was_set != self._wall.is_known:
+            self._book.shift(step_s, is_first_setting=not was_set and step_s >= 0)
+            self._changed()
+
+    def follow_points(self, values: Mapping[str, float], now_s: float) -> None:
         """Take up what the points order, and drop what has expired."""
-        news = [f"{text}, from point" for text in self._orders.follow_points(values, now_s)]
-        news += [f"expired: {order}" for order in self._orders.expire(now_s)]
+        texts = self._book.follow_points(values, now_s, self._wall.is_known)
+        news = [f"{text}, from point" for text in texts]
+        news += [f"expired: {order}" for order in self._book.expire(now_s)]
         for text in news:
-            self._event_log.note(EventKind.ORDER, text)
+            self._log.note(EventKind.ORDER, text)
         if news:
             self._changed()
+
+    def _carry_out(self, command: Command, source: str) -> str:
+        book = self._book
+        match command:
+            case commands.Stop():
+                book.remove(book.named("setpoint"))
+                book.add(Order("stop", source))
+                return "stop"
+            case commands.Resume():
+                book.remove(book.named("stop") + book.named("setpoint"))
+                return "resume"
+            case commands.OutOfService(battery=battery):
+                for name in self._batteries(battery):
+                    book.add(Order("out-of-service", source, battery=name))
+                return f"out-of-service {battery}"
+            case commands.InService(battery=battery):
+                # The site file may have lost a battery that is still out of service.
+                out = [
+                    o for o in book.named("out-of-service") if is_named(o.battery or "", battery)
+                ]
+                if not out:
+                    self._batteries(battery)
+                book.remove(out)
+                return f"in-service {battery}"
+            case commands.Cancel():
+                return self._cancel(command, source)
+        order = self._expiring(command, source)
+        caveat = self._check_setpoint(command) if isinstance(command, commands.Setpoint) else ""
+        book.add(order)
+        return f"{order}{caveat}"
+
+    def _cancel(self, command: commands.Cancel, source: str) -> str:
+        whose = command.source or source
+        if whose != source and source != "api":
+            raise RefusedError("only the API, which has the token, may end another source's order")
+        book = self._book
+        book.remove([order for order in book.named(command.order) if order.source == whose])
+        standing = ", ".join(f"{order} from {order.source}" for order in book.named(command.order))
+        done = f"cancel {command.order}" + (f" of {whose}" if command.source else "")
+        return f"{done}; still in force: {standing}" if standing else done
+
+    def _expiring(self, command: Expiring, source: str) -> Order:
+        now_s, is_set = self._wall.now_s(), self._wall.is_known
+        until_s = command.until_s(now_s)
+        is_manual = isinstance(command, commands.Setpoint)
+        longest_hours = LONGEST_SETPOINT_HOURS if is_manual else LONGEST_GRID_ORDER_HOURS
+        if until_s <= now_s:
+            raise RefusedError(f"the {command.command} has already expired")
+        # With no clock, nobody can tell how far off a true time is, and a grid order must hold.
+        is_uncounted = not is_set and command.expires_at and not is_manual
+        if until_s > now_s + longest_hours * 3600 and not is_uncounted:
+            raise RefusedError(f"a {command.command} lasts at most {longest_hours} hours")
+        awaits_clock = not is_set and not command.expires_at
+        order = Order(command.command, source, until_s, awaits_clock=awaits_clock)
+        match command:
+            case commands.Setpoint(power_mw=power_mw, battery=battery):
+                return order._replace(value=power_mw, battery=battery)
+            case commands.Cap(power_mw=value) | commands.Reserve(fraction=value):
+                return order._replace(value=value)
+        return order
+
+    def _check_setpoint(self, command: commands.Setpoint) -> str:
+        """What will be delivered, if that is less."""
+        orders, site, battery = self._book.at(self._wall.now_s()), self._site, command.battery
+        if orders.stopped:
+            raise RefusedError("storage is stopped; resume it first")
+        names = set(self._batteries(battery) if battery else site.battery_names)
+        if not (names := names - orders.out_of_service):
+            raise RefusedError(f"{battery or 'storage'} is out of service; put it in service first")
+        most_mw = sum(
+            each.max_discharge_mw if command.power_mw > 0 else each.max_charge_mw
+            for name, each in zip(site.battery_names, batteries_of(site), strict=True)
+            if name in names
+        )
+        if abs(command.power_mw) <= most_mw:
+            return ""
+        delivered_mw = math.copysign(most_mw, command.power_mw)
+        return f"; that is beyond the rating, so at most {delivered_mw:g} MW will be delivered"
+
+    def _loosens(self, command: GridCommand) -> bool:
+        """Against MQTT's own last order of that kind, or else the site file."""
+        code = self._site.grid_code
+        name = command.order if isinstance(command, commands.Cancel) else command.command
+        last = next((each for each in self._book.named(name) if each.source == "mqtt"), None)
+        match command:
+            case commands.Cap(power_mw=power_mw):
+                before = last.value if last else code.export_limit_mw
+                return before is not None and power_mw > before
+            case commands.Reserve(fraction=fraction):
+                return fraction < ((last.value or 0.0) if last else code.reserve_fraction)
+        return isinstance(command, commands.Release) or name != "release"
+
+    def _batteries(self, battery: str) -> list[str]:
+        names = self._site.battery_names
+        named = [name for name in names if is_named(name, battery)]
+        if not named:
+            raise RefusedError(f"there is no battery {battery!r}; name one of {', '.join(names)}")
+        return named

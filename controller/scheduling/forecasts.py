@@ -11,7 +11,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationErro
 from config.section import Number
 from config.site import Site
 from controller.instants import iso
-from controller.law.farm import Farm
+from controller.law import Snapshot
 from controller.orders.commands import RefusedError, refusal
 from controller.supervision.alarms import Alarm, Code, Severity
 from planner.forecaster import OwnForecaster
@@ -27,6 +27,10 @@ RETAINED_S = 0.2
 # Shares of rated output. Beyond the first two, the unit must be kW or per cent.
 LEAST, MOST = -0.05, 1.2
 STRONG_WIND = 0.25
+NO_WIND, FAIR_WIND = 0.005, 0.1
+# A forecast that came before the first reading, or in a calm, is held against the wind again.
+RECHECK_S = 10.0
+SOON_S = 3600.0
 
 
 class ForecastMessage(BaseModel):
@@ -49,19 +53,27 @@ class Forecasts:
         self._recovering_s = 0.0
         self._has_heard = asyncio.Event()
         self._wind_mw: float | None = None
+        self._in_use: Series | None = None
+        self._checked_s = -math.inf
 
     @property
     def has_observed(self) -> bool:
         return self._wind_mw is not None
 
-    def observe(self, time_s: float, seconds: float, farm: Farm) -> None:
-        self._wind_mw = farm.available_mw
-        self._recovering_s = RECOVERY_S if farm.held_back else self._recovering_s - seconds
-        # Levels are kept at the meter, so storage must not be left to pay for the losses before it.
-        if self._recovering_s > 0:
-            self.forecaster.observe_curtailed(time_s, seconds, farm.output_mw - farm.trim_mw)
+    def observe(self, snapshot: Snapshot, is_available_known: bool) -> None:
+        """Levels are kept at the meter, so the forecast is of the wind as the meter shows it."""
+        time_s, seconds, wind_mw = snapshot.time_s, snapshot.seconds, snapshot.wind_mw
+        if wind_mw is None:
+            return
+        # Behind an open breaker, the plant has no wind to promise.
+        self._wind_mw = (snapshot.available_mw or wind_mw) if snapshot.is_connected else wind_mw
+        self._recovering_s = self._recovering_s - seconds if is_available_known else RECOVERY_S
+        if self._recovering_s > 0 and snapshot.is_connected:
+            self.forecaster.observe_curtailed(time_s, seconds, wind_mw)
         else:
-            self.forecaster.observe(time_s, seconds, farm.available_mw - farm.trim_mw)
+            self.forecaster.observe(time_s, seconds, self._wind_mw)
+        if self._in_use and abs(time_s - self._checked_s) >= RECHECK_S:
+            self._check_in_use(self._in_use, time_s)
 
     async def wait_for_first(self) -> None:
         """A first start fixes every period inside the gate, so a forecast is worth a moment."""
@@ -77,12 +89,13 @@ class Forecasts:
             start_s, power_mw = message.start.timestamp(), np.array(message.power_mw)
             series = Series(start_s, message.step_minutes * 60, power_mw)
             self._check_times(message.issued_at.timestamp(), series, now_s)
-            self._check_unit(series)
+            self._check_values(series, now_s)
         except RefusedError as error:
             self.refusals += 1
             self._refusal = str(error)
             raise
         self.forecaster.receive(series)
+        self._in_use = series
         self.issued_s, self._end_s, self._refusal = message.issued_at.timestamp(), series.end_s, ""
 
     def alarms(self, now_s: float) -> list[Alarm]:
@@ -114,7 +127,17 @@ class Forecasts:
         if series.start_s > now_s + 48 * 3600:
             raise RefusedError("it starts more than two days from now")
 
-    def _check_unit(self, series: Series) -> None:
+    def _check_in_use(self, series: Series, now_s: float) -> None:
+        self._checked_s = now_s
+        try:
+            self._check_values(series, now_s)
+        except RefusedError as error:
+            self.refusals += 1
+            self._refusal, self._in_use = str(error), None
+            gaps = np.full(len(series), np.nan)
+            self.forecaster.receive(Series(series.start_s, series.step_s, gaps))
+
+    def _check_values(self, series: Series, now_s: float) -> None:
         rated_mw = self._site.rated_mw
         least_mw, most_mw = float(series.power_mw.min()), float(series.power_mw.max())
         if least_mw < LEAST * rated_mw or most_mw > MOST * rated_mw:
@@ -125,6 +148,17 @@ class Forecasts:
         # GW, or shares of rated output.
         if 0 < most_mw <= 1 and (self._wind_mw or 0.0) > max(STRONG_WIND * rated_mw, 5.0):
             raise RefusedError("it never passes 1 in a strong wind; its unit must be MW")
+        # A service that has lost its input sends well-formed zeros, even for this moment.
+        first, last = (
+            max(math.floor((time_s - series.start_s) / series.step_s) + more, 0)
+            for time_s, more in ((now_s, 0), (now_s + SOON_S, 1))
+        )
+        soon_mw = series.power_mw[first:last]
+        is_blank = len(soon_mw) > 0 and float(np.abs(soon_mw).max()) <= NO_WIND * rated_mw
+        if is_blank and (self._wind_mw or 0.0) > FAIR_WIND * rated_mw:
+            raise RefusedError(
+                f"it is zero for the next hour, but the wind is {self._wind_mw:.1f} MW"
+            )
 
 
 def _parse(payload: bytes) -> ForecastMessage:

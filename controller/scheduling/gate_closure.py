@@ -4,13 +4,11 @@ import math
 from collections.abc import Callable
 
 from config.site import Site
-from controller.instants import instant
-from controller.interface.status import PeriodStatus
 from controller.law import Law
 from controller.orders.book import OrderBook
 from controller.ports import Clock
 from controller.scheduling.firm import FirmPeriods
-from controller.scheduling.planning import LATE_AFTER_S, Ahead, Planning
+from controller.scheduling.runner import LATE_AFTER_S, Ahead, StrategyRunner
 from controller.store.writer import StateWriter
 from planner import gate
 from planner.fallback import fallback_plan
@@ -24,13 +22,14 @@ LEAD_TICKS, SHORTEST_LEAD_S = 1.5, 1.0
 SHORTEST_REDRAFT_S = 10.0
 
 
-class Scheduling(Planning):
+class Scheduling(StrategyRunner):
     def __init__(
         self,
         site: Site,
         clock: Clock,
         law: Law,
         forecaster: Forecaster,
+        firm: FirmPeriods,
         store: StateWriter,
         orders: OrderBook,
         announce: Callable[[], None],
@@ -38,22 +37,19 @@ class Scheduling(Planning):
         super().__init__(site, clock, law, forecaster)
         self._store, self._orders, self._announce = store, orders, announce
         self._scheduler = scheduler_for(site)
-        self.firm = FirmPeriods(store.found.firm)
+        self._firm = firm
         self._draft = Schedule(site.market.period_s)
         self._drafted_s = -math.inf
 
     def aim(self, now_s: float) -> Schedule | None:
-        """The firm level, or the open one while the plan that makes it firm is under way."""
-        if firm := self.firm.at(now_s):
-            period = Period(firm.start_s, firm.power_mw, True, firm.bess_mw)
-            return Schedule(firm.end_s - firm.start_s, (period,))
+        """The open level, while the plan that makes it firm is under way."""
         return self._draft if self._draft.period_at(now_s) else None
 
     def plan_if_due(self, ahead: Ahead) -> None:
         market, next_s = self._site.market, ahead.snapshot.time_s
         tick_s, monotonic_s = ahead.snapshot.seconds, self._clock.monotonic()
-        open_s = self.firm.covered_until_s(next_s) // market.period_s * market.period_s
-        closure_s = open_s - market.gate_s
+        open_s = self._firm.covered_until_s(next_s) // market.period_s * market.period_s
+        closure_s = gate.closure_s(self._site, open_s)
         if closure_s - (next_s - tick_s) < max(LEAD_TICKS * tick_s, SHORTEST_LEAD_S):
             now_s = max(closure_s, next_s)
         elif (
@@ -72,32 +68,12 @@ class Scheduling(Planning):
         situation = gate.situation_at(self._site, now_s, before, self._forecaster, plant)
         self.task.start(self._plan(now_s, before, situation))
 
-    def periods(self, now_s: float) -> list[PeriodStatus]:
-        """From the current period on. One is shown as firm only once it is on the disk."""
-        period_s = self._site.market.period_s
-        drafts = self._draft.since(now_s)
-        end_s = max(
-            self.firm.covered_until_s(now_s), drafts[-1].start_s + period_s if drafts else 0
-        )
-        spans = [
-            (period.start_s, period.end_s, period.power_mw, self._store.is_stored(period))
-            for period in self.firm.since(now_s)
-            if period.start_s < end_s
-        ]
-        spans += [
-            (start_s, until_s, draft.power_mw, False)
-            for draft in drafts
-            for start_s, until_s in self.firm.gaps(draft.start_s, draft.start_s + period_s)
-            if until_s > now_s
-        ]
-        return [
-            PeriodStatus(start=instant(start_s), end=instant(until_s), power_mw=mw, firm=firm)
-            for start_s, until_s, mw, firm in sorted(spans)
-        ]
+    def drafts(self, now_s: float) -> tuple[Period, ...]:
+        return self._draft.since(now_s)
 
     def _before(self, now_s: float) -> Schedule:
         """The firm periods, and the open ones of the last plan if they follow on."""
-        firm = self.firm.as_schedule(now_s, self._site.market.period_s)
+        firm = self._firm.as_schedule(now_s, self._site.market.period_s)
         if not firm.periods:
             return firm
         open_s = firm.periods[-1].start_s + firm.period_s
@@ -116,7 +92,7 @@ class Scheduling(Planning):
         planned = schedule.since(situation.open_starts_s[0])
         self._draft = Schedule(schedule.period_s, tuple(each for each in planned if not each.firm))
         closed = [each for each in planned if each.firm]
-        fixed = [part for each in closed for part in self.firm.fix(each, schedule.period_s, now_s)]
+        fixed = [part for each in closed for part in self._firm.fix(each, schedule.period_s, now_s)]
         if fixed:
             self._store.add_firm(fixed)
             await self._store.save()

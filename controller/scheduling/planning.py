@@ -1,136 +1,171 @@
-"""Running a strategy beside the control loop, with a simple rule for when it fails or is late."""
-
-import asyncio
-import math
-import time
-from abc import ABC, abstractmethod
-from collections import Counter
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
-
-import structlog
+"""All that looks beyond the tick: the forecast, the strategy and the published schedule."""
 
 from config.site import Site
-from controller.law import Law, Snapshot, State
-from controller.law.farm import Farm
-from controller.ports import Clock
-from controller.supervision.alarms import Alarm, Code, Severity
-from controller.worker import BackgroundTask, in_thread, is_done_within
-from planner.fallback import fallback_target
-from planner.forecast import Forecaster, forecast_from
-from planner.schedule import Aim, Target
-from planner.strategies import smoother_for
-from planner.strategy import Moment, PlanningError
+from controller.instants import instant
+from controller.interface.status import PeriodStatus, ScheduleStatus
+from controller.law import BatteryReading, Law, Snapshot, State
+from controller.orders.book import OrderBook
+from controller.ports import Clock, Field
+from controller.scheduling.firm import FirmPeriods
+from controller.scheduling.forecasts import Forecasts
+from controller.scheduling.gate_closure import Scheduling
+from controller.scheduling.runner import Ahead, StrategyRunner
+from controller.scheduling.smoothing import Smoothing
+from controller.store.event_log import EventLog
+from controller.store.records import Delivery, EventKind
+from controller.store.writer import StateWriter
+from controller.supervision.alarms import Alarm
+from controller.supervision.supervisor import Sensed
+from controller.tick import Tick
+from controller.wall_time import WallTime
+from planner.battery import batteries_of
+from planner.schedule import Aim, Period, Schedule
+from planner.strategies import has_schedule
 
-LATE_AFTER_S = 5.0
-
-Answer = TypeVar("Answer")
-log = structlog.get_logger()
-
-
-class Ahead(NamedTuple):
-    """The plant as the next tick will find it."""
-
-    snapshot: Snapshot
-    state: State
-    farm: Farm | None
-    load_mw: float | None
+LEARNED_INTERVAL_S = 3600.0
+# The first plan may hold up its tick this long, so that control starts with a level.
+FIRST_PLAN_S = 0.5
 
 
-class Planning(ABC):
-    def __init__(self, site: Site, clock: Clock, law: Law, forecaster: Forecaster) -> None:
-        self._site, self._clock, self._law, self._forecaster = site, clock, law, forecaster
-        self.task = BackgroundTask(clock)
-        self.plans = self.fallbacks = 0
-        self.relaxations: Counter[str] = Counter()
-        self.duration_s: float | None = None  # of the last solve
-        self._problem = ""
-        self._is_outdated = True
-        self._solving: asyncio.Future[Any] | None = None
+class Planning:
+    def __init__(
+        self,
+        site: Site,
+        field: Field,
+        clock: Clock,
+        wall: WallTime,
+        law: Law,
+        store: StateWriter,
+        orders: OrderBook,
+        shadow: bool,
+    ) -> None:
+        self._site, self._field, self._clock, self._wall = site, field, clock, wall
+        self._store, self._shadow, self._batteries = store, shadow, batteries_of(site)
+        self.forecasts = Forecasts(site)
+        self._firm = FirmPeriods(store.found.firm)
+        common = site, clock, law, self.forecasts.forecaster
+        self.runner: StrategyRunner = (
+            Scheduling(*common, self._firm, store, orders, self._publish)
+            if has_schedule(site)
+            else Smoothing(*common)
+        )
+        self._published: tuple[object, ...] = ()
+        self._learned_s = clock.monotonic()
 
-    @abstractmethod
-    def aim(self, now_s: float) -> Aim | None: ...
+    def restore(self, log: EventLog) -> None:
+        try:
+            if self._store.found.learned:
+                self.forecasts.forecaster.restore(self._store.found.learned)
+        except ValueError as error:
+            log.note(EventKind.DAEMON, f"the forecaster starts afresh: {error}")
 
-    @abstractmethod
-    def plan_if_due(self, ahead: Ahead) -> None:
-        """Start the task, which must be idle, if the next ticks need a new aim."""
+    def keep_learned(self) -> None:
+        self._learned_s = self._clock.monotonic()
+        self._store.add_learned(self.forecasts.forecaster.learned())
+
+    def aim(self, utc_s: float) -> Aim | None:
+        """A firm level is delivered, whichever strategy promised it."""
+        if self._wall.is_known and (firm := self._firm.at(utc_s)):
+            period = Period(firm.start_s, firm.power_mw, True, firm.bess_mw)
+            return Schedule(firm.end_s - firm.start_s, (period,))
+        return self.runner.aim(utc_s) if self._can_plan() else None
+
+    async def plan_first(self, sensed: Sensed, snapshot: Snapshot, state: State) -> None:
+        """With no history to go on, the forecast is the first reading."""
+        if self.forecasts.has_observed or snapshot.wind_mw is None or not self._can_plan():
+            return
+        self.forecasts.observe(snapshot._replace(time_s=snapshot.time_s - snapshot.seconds), True)
+        has_no_aim = self.aim(snapshot.time_s) is None
+        if has_no_aim and has_schedule(self._site) and "wind.forecast" in self._field.points:
+            await self.forecasts.wait_for_first()
+        self.runner.plan_if_due(Ahead(snapshot, state, sensed.values.get("load.power")))
+        if has_no_aim:
+            await self.runner.task.wait(FIRST_PLAN_S)
+
+    def look_ahead(self, tick: Tick) -> None:
+        snapshot = tick.snapshot
+        if not self._can_plan():
+            return
+        self.forecasts.observe(snapshot, tick.sensed.is_available_known)
+        if self.forecasts.has_observed and not self.runner.task.is_busy():
+            following = snapshot._replace(
+                time_s=snapshot.time_s + snapshot.seconds, batteries=self._carried_forward(tick)
+            )
+            load_mw = tick.sensed.values.get("load.power")
+            self.runner.plan_if_due(Ahead(following, tick.state, load_mw))
+        if self._clock.monotonic() - self._learned_s >= LEARNED_INTERVAL_S:
+            self.keep_learned()
+
+    def receive_forecast(self, payload: bytes) -> None:
+        """Raises RefusedError."""
+        self.forecasts.receive(payload, self._wall.now_s())
+        self.reconsider()
 
     def reconsider(self) -> None:
-        """An order or a forecast has come, which should show before the next plan is due."""
-        self._is_outdated = True
+        self.runner.reconsider()
 
-    def alarms(self) -> list[Alarm]:
-        if not self._problem:
-            return []
-        problem = f"{self._problem}; the fallback rule stands in"
-        return [Alarm(Code.PLAN, Severity.MAJOR, self._site.planner.strategy, problem)]
+    def alarms(self, utc_s: float) -> list[Alarm]:
+        has_forecast = "wind.forecast" in self._field.points
+        return self.runner.alarms() + (self.forecasts.alarms(utc_s) if has_forecast else [])
 
-    async def _solve(self, work: Callable[[], Answer], late_after_s: float) -> Answer | None:
-        """None if the fallback rule must stand in."""
-        self.plans += 1
-        try:
-            answer = await self._answer(work, late_after_s)
-        except PlanningError as error:
-            self.fallbacks += 1
-            self._problem = str(error)
+    def delivery(self, utc_s: float) -> Delivery | None:
+        """The record of the period that this time is in."""
+        if not self._wall.is_known:
             return None
-        self._problem = ""
-        return answer
+        if firm := self._firm.at(utc_s):
+            return self._store.delivery(firm.start_s, firm.end_s)
+        period_s = self._site.market.period_s
+        start_s = utc_s // period_s * period_s
+        return self._store.delivery(start_s, start_s + period_s)
 
-    async def _answer(self, work: Callable[[], Answer], late_after_s: float) -> Answer:
-        if self._solving and not self._solving.done():
-            raise PlanningError("an earlier plan has still not finished")
-        started_s = time.perf_counter()
-        solving = in_thread(self._clock, work)
-        solving.add_done_callback(_log_defect)
-        self._solving = solving
-        if not await is_done_within(self._clock, solving, late_after_s):
-            raise PlanningError(f"no plan within {late_after_s:g} s")
-        self.duration_s = time.perf_counter() - started_s
-        if error := solving.exception():
-            raise PlanningError(f"failed: {str(error) or type(error).__name__}")
-        return solving.result()
-
-
-def _log_defect(solving: asyncio.Future[Any]) -> None:
-    error = None if solving.cancelled() else solving.exception()
-    if error and not isinstance(error, PlanningError):
-        log.error("the strategy crashed", exc_info=error)
-
-
-class Smoothing(Planning):
-    """For `mpc` and `fuzzy`. A target is solved after one tick, and holds from the next."""
-
-    def __init__(self, site: Site, clock: Clock, law: Law, forecaster: Forecaster) -> None:
-        super().__init__(site, clock, law, forecaster)
-        self._smoother = smoother_for(site)
-        self._target: Target | None = None
-        self._due_s = -math.inf  # on the law's own clock
-
-    def aim(self, now_s: float) -> Target | None:
-        return self._target
-
-    def plan_if_due(self, ahead: Ahead) -> None:
-        snapshot, state, farm, load_mw = ahead
-        if farm is None:
-            self._target, self._due_s = None, -math.inf
-            return
-        if state.elapsed_s + snapshot.seconds / 2 < self._due_s and not self._is_outdated:
-            return
-        self._due_s, self._is_outdated = state.elapsed_s + self._smoother.step_s, False
-        moment = Moment(
-            time_s=snapshot.time_s,
-            seconds=max(self._smoother.step_s, snapshot.seconds),
-            wind_mw=farm.available_mw - farm.trim_mw,  # at the meter, as the forecast is
-            load_mw=load_mw,
-            plant=self._law.plant_state(snapshot),
-            forecast=forecast_from(self._forecaster, snapshot.time_s, self._smoother.horizon_s),
-            exports=state.exports,
-            elapsed_s=state.elapsed_s,
+    def periods(self) -> list[PeriodStatus]:
+        """From the current period on. One is shown as firm only once it is on the disk."""
+        if not self._wall.is_known:
+            return []
+        utc_s, period_s = self._wall.now_s(), self._site.market.period_s
+        drafts = self.runner.drafts(utc_s)
+        end_s = max(
+            self._firm.covered_until_s(utc_s), drafts[-1].start_s + period_s if drafts else 0
         )
-        self.task.start(self._retarget(moment))
+        spans = [
+            (period.start_s, period.end_s, period.power_mw, self._store.is_stored(period))
+            for period in self._firm.since(utc_s)
+            if period.start_s < end_s
+        ]
+        spans += [
+            (start_s, until_s, draft.power_mw, False)
+            for draft in drafts
+            for start_s, until_s in self._firm.gaps(draft.start_s, draft.start_s + period_s)
+            if until_s > utc_s
+        ]
+        return [
+            PeriodStatus(start=instant(start_s), end=instant(until_s), power_mw=mw, firm=firm)
+            for start_s, until_s, mw, firm in sorted(spans)
+        ]
 
-    async def _retarget(self, moment: Moment) -> None:
-        late_after_s = min(max(moment.seconds, 1.0), LATE_AFTER_S)
-        target = await self._solve(lambda: self._smoother.target(moment), late_after_s)
-        self._target = target or fallback_target(self._site, moment.plant, moment.wind_mw)
+    def publish_if_changed(self) -> None:
+        """The retained schedule starts at the current period, and shows what has been stored."""
+        wall = self._wall
+        mark = self._firm.at(wall.now_s()), self._store.is_all_stored(), wall.is_known
+        if mark != self._published and not self.runner.task.is_busy():
+            self._published = mark
+            self._publish()
+
+    def _publish(self) -> None:
+        periods = self.periods()
+        # An empty schedule must not replace a retained one while the first plan is on its way.
+        if not self._shadow and (periods or not has_schedule(self._site)):
+            payload = ScheduleStatus(periods=periods).model_dump_json().encode()
+            self._field.publish("schedule", payload)
+
+    def _can_plan(self) -> bool:
+        return self._wall.is_known or not has_schedule(self._site)
+
+    def _carried_forward(self, tick: Tick) -> tuple[BatteryReading | None, ...]:
+        hours = tick.snapshot.seconds / 3600
+        return tuple(
+            reading and reading._replace(soc=battery.soc_after(reading.soc, power_mw, hours))
+            for battery, reading, power_mw in zip(
+                self._batteries, tick.snapshot.batteries, tick.setpoints.power_mw, strict=True
+            )
+        )

@@ -17,6 +17,8 @@ MOST_PERIODS = 110_000  # a year of 5-minute periods
 MOST_EVENTS = 10_000  # commands, and as many again of all other kinds
 RECENT_PERIODS = 2016
 RECENT_EVENTS = 1000
+# How long to wait for another program's lock. A command's reply waits for two writes at most.
+BUSY_S = 1.5
 
 # Each entry takes the file from one format version to the next. Add to the end only.
 MIGRATIONS = [
@@ -37,6 +39,8 @@ MIGRATIONS = [
         id INTEGER PRIMARY KEY, time_s REAL NOT NULL, kind TEXT NOT NULL, text TEXT NOT NULL
     );
     """,
+    # The checkpoint has gained keys that format 1 cannot read, and its copy beside the file.
+    "",
 ]
 
 _FIRM = TypeAdapter(list[FirmPeriod], config={"allow_inf_nan": False})
@@ -59,7 +63,7 @@ def create(path: Path) -> None:
 
 def connect(path: Path) -> sqlite3.Connection:
     """Open the file for the daemon, check it, and bring it to today's format."""
-    connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+    connection = sqlite3.connect(path, BUSY_S, isolation_level=None, check_same_thread=False)
     try:
         version = _version(connection, path)
         # Unlike a write-ahead log, this journal lets the file be read on a full disk.

@@ -5,11 +5,12 @@ import fcntl
 import itertools
 import os
 import sqlite3
+from dataclasses import replace
 from pathlib import Path
 
 from config.errors import InputError
 from config.site import Site
-from controller.store import database
+from controller.store import database, spare
 from controller.store.records import Contents
 
 # These say that the file is wrong, and not the disk.
@@ -36,7 +37,10 @@ class StateFile:
         self._connection: sqlite3.Connection | None = None
         self._inode = 0
         self._is_whole = False  # whether the file holds all that was loaded or saved before
-        self._is_unread = False
+        self._is_unread = False  # whether it holds a checkpoint that could not be read
+        self._keeps_learned = False  # whether it holds learning that could not be read
+        self.problem = ""  # why it could not be read at the start
+        self.has_spare = False  # whether the spare copy holds the last checkpoint
 
     def load(self) -> Contents:
         try:
@@ -48,24 +52,32 @@ class StateFile:
                 f"{self.path.parent}: cannot keep state there: {error.strerror}; "
                 "change its permissions, or control.state_dir"
             ) from None
+        copy = spare.read(self.path)
         try:
             contents = self._open()
         except (OSError, sqlite3.Error) as error:
-            self._is_unread = self.path.exists()
-            raise DiskError(str(error)) from None
-        self._is_whole = True
-        return contents
+            self._keeps_learned = self.path.exists()
+            self._is_unread = self._keeps_learned and copy is None
+            contents, self.problem = Contents(), str(error)
+        return spare.merged(contents, copy)
 
     def save(self, news: Contents, known: Contents) -> None:
         """Add the news. A file that had to be made afresh gets all that is `known` first."""
+        self.has_spare = False
         if self._is_unread:  # writing would replace orders and counters that were never loaded
-            raise DiskError("it could not be read at the start; mend that, then restart")
+            raise DiskError("it could not be read at the start; fix that, then restart")
+        if self._keeps_learned:
+            news, known = replace(news, learned=None), replace(known, learned=None)
         try:
+            self._take_folder()
+            self.has_spare = spare.write(self.path, news.checkpoint, known.firm + news.firm)
             connection = self._connected()
             if not self._is_whole:
                 database.save(connection, known)
                 self._is_whole = True
             database.save(connection, news)
+            if not self.has_spare:  # an old copy would pass for the newer at the next start
+                spare.path_of(self.path).unlink(missing_ok=True)
         except (OSError, sqlite3.Error, InputError) as error:
             self._disconnect()  # opening it again finds any damage
             self._is_whole = False

@@ -55,6 +55,8 @@ class Checkpoint(BaseModel):
     saved_s: float = 0.0
     orders: tuple[Order, ...] = ()
     wear: dict[str, Wear] = {}
+    batteries: tuple[str, ...] = ()  # `site.battery_names`; format 1 does not have them
+    socs: dict[str, float] = {}
 
 
 @dataclass

@@ -26,14 +26,14 @@ class StateWriter:
     def __init__(self, path: Path, clock: Clock, checkpoint: Callable[[], Checkpoint]) -> None:
         self._clock, self._checkpoint = clock, checkpoint
         self._file = StateFile(path)
-        self._problem = ""
         try:
-            self.found = self._file.load()
+            self.found, why = self._file.load(), self._file.problem
         except DiskError as error:
-            self.found, self._problem = Contents(), f"cannot be opened: {error}"
+            self.found, why = Contents(), str(error)
         except BaseException:
             self._file.close()
             raise
+        self._problem = f"cannot be opened: {why}" if why else ""
         self.path = path
         self.writes = 0
         self.events = deque(self.found.events, maxlen=RECENT_EVENTS)
@@ -90,7 +90,7 @@ class StateWriter:
             self._routine.start(self._write_in_turn())
 
     async def save(self) -> bool:
-        """Write now, and say whether that worked before the disk counted as slow."""
+        """Write now, and say whether the orders were stored before the disk counted as slow."""
         if self._is_slow():
             return False
         writing = asyncio.create_task(self._write_in_turn())
@@ -98,7 +98,7 @@ class StateWriter:
         if not await is_done_within(self._clock, writing, SLOW_DISK_S):
             return False
         writing.result()
-        return not self._problem
+        return not self._problem or self._file.has_spare
 
     def close(self) -> None:
         # A write that hangs keeps the file, and its lock, until the process ends.

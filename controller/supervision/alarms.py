@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 
 class Severity(StrEnum):
-    CRITICAL = "critical"  # an input or a set-point is lost: health fails
+    CRITICAL = "critical"  # an input, a set-point or a limit at the meter is lost: health fails
     MAJOR = "major"  # the daemon is degraded, but healthy
     MINOR = "minor"  # control is whole
 
@@ -20,6 +20,9 @@ class Code(StrEnum):
     STATE_FILE = "state_file"
     LINK = "link"
     FORECAST = "forecast"
+    FARM = "farm"
+    GRID = "grid"
+    BREACH = "breach"
 
 
 class Alarm(NamedTuple):

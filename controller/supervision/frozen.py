@@ -2,9 +2,7 @@
 
 from collections.abc import Mapping
 
-from config.service import Control
 from config.site import Site
-from planner.battery import Battery
 
 # Shares of rated output.
 CALM, RATED = 0.02, 0.95
@@ -19,10 +17,10 @@ FIRST_USUAL_S = 120.0
 LEARNING_RATE = 0.15
 # A ramp may simply end, but a reading that has turned round this often should go on moving.
 RESTLESS_TURNS = 4
-# The change of SOC that a battery's power must account for, before a still SOC is frozen.
-SOC_UNSEEN = 0.05
-# Under this share of its rating, the power of a battery at rest is its sensor's offset.
-AT_REST = 0.02
+# The available-power point is an estimate that may be slow to update, so it gets longer.
+SUSPECT_S, AVAILABLE_S = 5.0, 40.0
+# A reading that has changed at this many polls in a row is one that always does.
+RESTLESS_POLLS = 5
 
 
 class Motion:
@@ -34,6 +32,7 @@ class Motion:
         self.is_frozen = False
         self._usual_s = FIRST_USUAL_S
         self._turns, self._was_rising = 0, False
+        self._changes = 0  # at polls in a row
 
     def see(self, value: float | None, seconds: float) -> None:
         if value is None:
@@ -41,6 +40,7 @@ class Motion:
         self.still_s += seconds
         if value == self.value:
             return
+        self._changes = self._changes + 1 if self.still_s <= max(2 * seconds, 2.0) else 0
         is_rising = self.value is not None and value > self.value
         self._turns += is_rising != self._was_rising
         if self._turns >= RESTLESS_TURNS:
@@ -48,16 +48,21 @@ class Motion:
             self._usual_s += (interval_s - self._usual_s) * LEARNING_RATE
         self.value, self.still_s, self.is_frozen, self._was_rising = value, 0.0, False, is_rising
 
+    @property
+    def was_restless(self) -> bool:
+        return self._changes >= RESTLESS_POLLS and self._turns >= RESTLESS_TURNS
+
     def is_unusually_still(self) -> bool:
         return self.still_s > UNUSUAL * self._usual_s
 
 
 class FrozenFarm:
-    """Watches the wind reading and the meter. One that is found frozen stays so until it moves."""
+    """Watches the wind's readings and the meter. One that is frozen stays so until it moves."""
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._wind, self._meter = Motion(), Motion()
+        self._wind, self._meter, self._available = Motion(), Motion(), Motion()
+        self.may_be_frozen = False  # whether the available power stands still while output moves
         self._after_s = max(site.control.frozen_after_seconds, 3 * site.control.tick_seconds)
         self._disagreed_s = self._gusty_s = 0.0
         self._metered_storage_mw = 0.0  # what storage gave when the meter last changed
@@ -78,7 +83,12 @@ class FrozenFarm:
             self._compare(wind_mw, meter_mw, storage_mw, limit_mw)
         if wind_mw is None or self._wind.is_frozen:
             self._watch_stand_in(storage_mw)
-        motions = {"wind.power": self._wind, "meter.power": self._meter}
+        self._watch_available(values.get("wind.available"), limit_mw)
+        motions = {
+            "wind.power": self._wind,
+            "meter.power": self._meter,
+            "wind.available": self._available,
+        }
         return [point for point, motion in motions.items() if motion.is_frozen and point in values]
 
     def _compare(
@@ -106,45 +116,25 @@ class FrozenFarm:
             moves_or_froze = self._gusty_s >= after_s or wind.is_frozen  # the meter may be late
             meter.is_frozen |= moves_or_froze and not meter_moves and meter.is_unusually_still()
 
+    def _watch_available(self, available_mw: float | None, limit_mw: float) -> None:
+        available, wind, rated_mw = self._available, self._wind, self._site.rated_mw
+        available.see(available_mw, self._site.control.tick_seconds)
+        self.may_be_frozen = False
+        if available_mw is None or wind.value is None or available.still_s <= SUSPECT_S:
+            return
+        over_mw = wind.value - available_mw
+        is_apart = (
+            -over_mw > DISAGREEMENT * rated_mw and wind.value < limit_mw - AT_LIMIT * rated_mw
+        )
+        should_move = available.was_restless or (is_apart and wind.was_restless)
+        has_stopped = should_move and wind.still_s < SUSPECT_S
+        is_between = CALM * rated_mw < available_mw < RATED * rated_mw
+        self.may_be_frozen = (has_stopped and is_between) or over_mw > DISAGREEMENT * rated_mw
+        is_long = available.still_s >= max(AVAILABLE_S, self._after_s)
+        available.is_frozen |= self.may_be_frozen and is_long
+
     def _watch_stand_in(self, storage_mw: float) -> None:
         """A frozen meter that stands in for the wind would drive storage to full power."""
         unseen_mw = abs(storage_mw - self._metered_storage_mw)
         is_long = self._meter.still_s >= self._after_s
         self._meter.is_frozen |= is_long and unseen_mw > DISAGREEMENT * self._site.rated_mw
-
-
-class SocWatch:
-    """Carries a battery's SOC forward while its reading stands still, so that its limits hold."""
-
-    def __init__(self, battery: Battery, control: Control) -> None:
-        self._battery, self._control = battery, control
-        self.trust()
-
-    def trust(self) -> None:
-        self._motion = Motion()
-        # Both, as the power reading may be frozen too, or the battery may ignore its set-point.
-        self._by_power = self._by_setpoint = 0.0
-
-    @property
-    def is_frozen(self) -> bool:
-        return self._motion.is_frozen
-
-    @property
-    def unseen(self) -> float:
-        """The change of SOC that the reading does not show yet."""
-        return max(self._by_power, self._by_setpoint, key=abs)
-
-    def see(self, soc: float | None, power_mw: float, setpoint_mw: float) -> None:
-        battery, control, motion = self._battery, self._control, self._motion
-        if not control.frozen_after_seconds:
-            return
-        motion.see(soc, control.tick_seconds)
-        if soc is not None and not motion.still_s:
-            self._by_power = self._by_setpoint = 0.0
-            return
-        hours = control.tick_seconds / 3600
-        if setpoint_mw or abs(power_mw) > AT_REST * battery.max_discharge_mw:
-            self._by_power = battery.soc_after(self._by_power, power_mw, hours)
-        self._by_setpoint = battery.soc_after(self._by_setpoint, setpoint_mw, hours)
-        is_long = motion.still_s >= control.frozen_after_seconds
-        motion.is_frozen |= is_long and abs(self._by_power) > SOC_UNSEEN

@@ -1,19 +1,31 @@
 """The operating state, which follows from the last tick and the alarms."""
 
 from collections.abc import Sequence
+from enum import StrEnum
 
-from controller.interface.status import OperatingState
 from controller.supervision.alarms import Alarm, Severity
 from controller.tick import Tick
+
+
+class OperatingState(StrEnum):
+    STARTING = "starting"
+    RUNNING = "running"
+    DEGRADED = "degraded"
+    SAFE = "safe"
+
+
+STARTING = OperatingState.STARTING, "waiting for the devices"
 
 
 def operating_state(tick: Tick, alarms: Sequence[Alarm]) -> tuple[OperatingState, str]:
     """With the reason, in an operator's words."""
     orders = tick.snapshot.orders
-    if tick.setpoints.farm is None:
+    if tick.snapshot.wind_mw is None:
         return OperatingState.SAFE, "neither the wind nor the meter can be read"
     if orders.stopped:
         return OperatingState.SAFE, "stopped by an operator"
+    if not tick.snapshot.is_connected:
+        return OperatingState.SAFE, "the grid breaker is open, or has never been read"
     troubles = [
         alarm.message
         for severity in (Severity.CRITICAL, Severity.MAJOR)

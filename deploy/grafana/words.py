@@ -2,8 +2,8 @@
 
 import itertools
 
-from controller.interface.status import OperatingState
 from controller.law import Limit
+from controller.supervision.operating_state import OperatingState
 from deploy.grafana.panels import Look
 from planner.forecast import STEP_S
 from planner.forecaster.leads import LEADS
@@ -33,6 +33,13 @@ LIMITS: dict[str, Look] = {
     Limit.DEVICE: Look("A battery limits its own power", "dark-yellow"),
     Limit.SOFT_START: Look("A battery is starting", "light-yellow"),
     Limit.UNAVAILABLE: Look("A battery is unavailable", "red"),
+    Limit.BREAKER: Look("The grid breaker is open", "semi-dark-red"),
+    Limit.CONNECTION_LIMIT: Look("Connection limit", "semi-dark-purple"),
+    Limit.IMPORT_LIMIT: Look("Import limit", "#8F3BB8"),
+    Limit.FREQUENCY: Look("Responding to frequency", "#CA95E5"),
+    Limit.CURTAILED_ELSEWHERE: Look("Somebody else curtails the farm", "#7C2EA3"),
+    Limit.DELIVERY: Look("A battery gives less than it is told", "light-orange"),
+    Limit.RECHARGE: Look("Recharging a flat battery", "yellow"),
     Limit.NO_READINGS: Look("No wind or meter reading", "dark-red"),
 }
 # Export misses the level, although no limit binds.

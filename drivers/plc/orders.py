@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from config.modbus import Register
 from controller.interface.status import Status
-from controller.orders.book import LONGEST_GRID_ORDER_HOURS
 from controller.orders.commands import Cancel, Cap, GridCommand, GridOrderName, Release, Reserve
+from controller.orders.intake import LONGEST_GRID_ORDER_HOURS
 from drivers.codec import decode, encode
 from drivers.plc.registers import kilowatts, plain, share
 

@@ -13,8 +13,8 @@ from urllib.request import urlopen
 import pytest
 import yaml
 
-from controller.interface.status import OperatingState
 from controller.law import Limit
+from controller.supervision.operating_state import OperatingState
 from deploy.grafana.dashboard import OUTPUT, dashboard_json
 from deploy.grafana.words import LIMITS, STATES
 from tests.support.tools import ROOT, WINDKEEL, free_port, tool, wait_until

@@ -26,7 +26,7 @@ def storage_mw(site, wind_mw, **now):
 
 
 def breaches(run):
-    return run.compliance.ramp_up.ticks + run.compliance.ramp_down.ticks
+    return run.compliance.by_rule["ramp_up"].ticks + run.compliance.by_rule["ramp_down"].ticks
 
 
 def test_in_steady_wind_near_mid_soc_storage_rests():

@@ -19,6 +19,13 @@ def site_in(folder, control=None, **sections):
     return make_site(control={"state_dir": str(folder)} | (control or {}), **sections)
 
 
+def steady(folder, wind_mw=18, *, add=(), drop=(), physics=None, curtailable=False, **sections):
+    """With no outside forecast, the level is the wind at the start. Gusts change the wind."""
+    sections["farm"] = {"curtailable": curtailable} | sections.get("farm", {})
+    wind, drop = Wind.steps(wind_mw, step_s=86400), ["wind.forecast", *drop]
+    return Rig(site_in(folder, **sections), wind, add=add, drop=drop, physics=physics)
+
+
 class Rig:
     """The plant and the clock outlast any one daemon, so a test can restart it."""
 
@@ -68,6 +75,31 @@ class Rig:
         """The levels that were last published as firm, by start."""
         periods = json.loads(self.field.published["schedule"])["periods"]
         return {period["start"]: period["power_mw"] for period in periods if period["firm"]}
+
+    @property
+    def level_mw(self):
+        return self.status.power.level_mw
+
+    @property
+    def storage_mw(self):
+        return sum(each.power_mw for each in self.plant.inverters.values())
+
+    @property
+    def raised(self):
+        """Every alarm since the start."""
+        return [text for kind, text in self.events if kind == "alarm"]
+
+    async def exports(self, seconds):
+        """True export, twice a second."""
+        exports_mw = []
+        for _ in range(2 * seconds):
+            await self.wait(0.5)
+            exports_mw.append(self.plant.export_mw)
+        return exports_mw
+
+    async def worst_miss(self, seconds):
+        level_mw = self.level_mw
+        return max(abs(export_mw - level_mw) for export_mw in await self.exports(seconds))
 
     def setpoint(self, battery):
         return self.field.written[f"{battery}.setpoint"]

@@ -17,9 +17,10 @@ from config.loader import load_site
 from config.service import host_and_port, read_token
 from controller.interface.http import serving_http
 from controller.interface.metrics import DURATION, FAMILIES, LATENESS
-from controller.interface.status import OperatingState, Status
+from controller.interface.status import Status
 from controller.law import Limit
 from controller.supervision.alarms import Code
+from controller.supervision.operating_state import OperatingState
 from tests.support.daemon import Rig
 from tests.support.plants import write_site
 from tests.support.tools import ROOT, free_port, tool

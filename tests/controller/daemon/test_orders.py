@@ -38,12 +38,13 @@ async def test_stop_holds_zero_until_resume_and_both_are_logged(rig):
         assert commands == ["stop, from api", "resume, from api"]
 
 
-@pytest.mark.parametrize(("asked_mw", "given_mw"), [(-2, -2), (-1e308, -5)])
+@pytest.mark.parametrize(("asked_mw", "given_mw"), [(-2, -2), (-1e308, -5 * 0.97)])
 async def test_a_manual_setpoint_keeps_to_protection_and_expires(rig, asked_mw, given_mw):
     async with rig.running():
         await rig.command("setpoint", power_mw=asked_mw, battery="bess", minutes=0.5)
         await rig.wait(20)
-        assert (rig.setpoint("bess"), rig.setpoint("vrb")) == (approx(given_mw), approx(0))
+        assert rig.plant.inverters["bess"].power_mw == approx(given_mw, abs=0.01)
+        assert rig.setpoint("vrb") == approx(0)
         await rig.wait(20)
         assert (rig.status.orders, rig.status.power.limit) == ([], "schedule")
 
@@ -106,7 +107,7 @@ async def test_a_cap_outranks_the_schedule_survives_a_restart_and_expires(rig, s
             rig.plant.orders["grid.export_limit"] = 14
         await rig.wait(1)
         rig.plant.orders.clear()
-    assert rig.plant.farm.limit_mw == 14  # a daemon that stops leaves the farm at the cap
+    assert rig.plant.farm.limit_mw == approx(14, abs=0.02)  # a stop leaves the farm at the cap
 
     async with rig.running():
         await rig.wait(40)

@@ -11,7 +11,7 @@ from pytest import approx
 from config.errors import InputError
 from controller.daemon import Daemon
 from controller.ports import Channel
-from controller.store import database
+from controller.store import database, spare
 from controller.store.export import periods_csv, stored_events
 from controller.store.file import state_path
 from controller.store.records import Contents, Delivery, Event, EventKind
@@ -187,7 +187,9 @@ async def test_on_a_full_disk_control_goes_on_and_nothing_is_promised_until_stor
         assert "disk is full" in rig.alarms[ALARM]
         assert rig.plant.export_mw == approx(18, abs=0.1)
         assert (rig.status.health.healthy, len(rig.firm)) == (True, 2)
-        assert not (await rig.command("reserve", fraction=0, minutes=60)).stored
+        with monkeypatch.context() as patch:
+            patch.setattr(spare, "write", lambda *_: False)
+            assert not (await rig.command("reserve", fraction=0, minutes=60)).stored
         unstored_mw = rig.status.schedule[2].power_mw
 
         is_full = False
@@ -212,6 +214,8 @@ async def test_a_disk_that_hangs_delays_no_tick(rig, monkeypatch):
 async def test_a_file_that_could_not_be_read_is_not_overwritten(rig, monkeypatch):
     async with rig.running():
         await rig.command("stop")
+
+    spare.path_of(state_path(rig.site)).unlink()
 
     def fail(_):
         raise OSError(5, "Input/output error")

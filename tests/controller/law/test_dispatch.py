@@ -26,7 +26,7 @@ def test_under_hourly_the_vrb_takes_only_what_the_bess_cannot():
 
 def test_a_shortfall_beyond_both_batteries_is_put_down_to_power():
     setpoints = tick(level_mw=20, wind_mw=0)
-    assert (setpoints.export_mw, setpoints.limit) == (6 + 2, Limit.POWER)
+    assert (setpoints.expected_export_mw, setpoints.limit) == (6 + 2, Limit.POWER)
 
 
 def test_full_batteries_take_nothing():

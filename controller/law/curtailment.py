@@ -1,0 +1,53 @@
+"""The farm's limit: the export that is allowed, plus what storage can really take."""
+
+import math
+
+from config.site import Site
+from controller.law.inputs import Snapshot
+from controller.law.limits import Allowed, Choice
+from controller.law.request import Request
+from controller.law.storage import Room, lasting_power
+
+# Storage's room is spread over this many of the farm's response times. With fewer than e, a farm
+# that answers as late as it may would still be coming down when storage is full.
+RESPONSES_AHEAD = 3
+# The most by which storage may lead a rising farm, as a share of rated output.
+LEAD = 0.02
+
+
+class Curtailment:
+    def __init__(self, site: Site) -> None:
+        rises_mw = (ramp.up_mw for ramp in site.ramps if ramp.up_mw)
+        # The dip that the lead makes must not use up a ramp.
+        self._lead_mw = min(LEAD * site.rated_mw, min(rises_mw, default=math.inf) / 2)
+
+    def limit_mw(self, snapshot: Snapshot, room: Room, allowed: Allowed, request: Request) -> float:
+        """It is in place before a gust comes, and takes only the surplus that storage cannot."""
+        ceiling_mw = allowed.clamp(request.export_mw) if request.curtails else allowed.high_mw
+        takes_mw = -room.total.low_mw
+        if response_s := snapshot.farm.response_s:
+            takes_mw, _ = lasting_power(snapshot, room, RESPONSES_AHEAD * response_s)
+        if request.storage_mw is not None:
+            takes_mw = min(takes_mw, -request.storage_mw)
+        return max(ceiling_mw + takes_mw - snapshot.lagging_mw - snapshot.stray_mw, 0.0)
+
+    def lead(
+        self,
+        wanted: Choice,
+        limit_mw: float,
+        snapshot: Snapshot,
+        allowed: Allowed,
+        before_mw: float,
+    ) -> tuple[Choice, float]:
+        """Storage's power and the farm's limit, while a farm that was held back is let up.
+
+        Storage that only answered the rise would be a tick late, and export would pass what the
+        grid allows. So storage makes room first, and the farm is let up only that far.
+        """
+        most_mw, wind_mw = allowed.high_mw - snapshot.stray_mw, snapshot.wind_mw or 0.0
+        risen_mw = min(limit_mw, snapshot.available_mw or 0.0)
+        if risen_mw <= wind_mw or wanted[0] + risen_mw <= most_mw:
+            return wanted, limit_mw
+        storage_mw = max(min(before_mw, wanted[0] - self._lead_mw), most_mw - risen_mw)
+        room_mw = most_mw - max(storage_mw, before_mw) - snapshot.lagging_mw
+        return (storage_mw, allowed.high_limit), min(limit_mw, max(room_mw, wind_mw))

@@ -1,0 +1,70 @@
+"""Breaches at the meter, and the alarm for one that outlasts the time that devices may take."""
+
+import math
+
+from config.site import Site
+from controller.law import Law
+from controller.supervision.alarms import Alarm, Code, Severity
+from controller.supervision.compliance import Compliance
+from controller.tick import Tick
+
+# The meter's noise, as a share of rated output. Within it, export is on schedule and compliant.
+TOLERANCE = 0.005
+# A gust shows on the meter for this long before storage has answered it.
+SPIKE_S, SPIKE_TICKS = 2.0, 2
+
+WORDS = {
+    "export_limit": "export is {:.2f} MW over the cap",
+    "ramp_up": "export has risen {:.2f} MW more than a ramp limit allows",
+    "ramp_down": "export has fallen {:.2f} MW more than a ramp limit allows",
+    "reserve": "the reserve is {:.2f} MW short",
+    "connection_limit": "export is {:.2f} MW over the connection limit",
+    "import_limit": "the plant draws {:.2f} MW more than the import limit",
+    "frequency": "the response to frequency is {:.2f} MW short",
+}
+
+
+class BreachMonitor:
+    def __init__(self, site: Site, law: Law) -> None:
+        self._law, control, farm = law, site.control, site.farm
+        spike_ticks = max(SPIKE_TICKS, math.ceil(SPIKE_S / control.tick_seconds))
+        self.compliance = Compliance(site, TOLERANCE * site.rated_mw, spike_ticks)
+        response_s = max(control.response_seconds, farm.response_seconds)
+        self._in_time_s = response_s + farm.meter_lag_seconds + 2 * control.tick_seconds
+        # The ramp that `mpc` gives itself is no rule of the grid's.
+        self._unruled = () if site.grid_code.ramps else ("ramp_up", "ramp_down")
+        self._since_s: dict[str, float] = {}
+        self._outranked_s = -math.inf
+
+    def update(self, tick: Tick) -> list[Alarm]:
+        snapshot, setpoints, elapsed_s = tick.snapshot, tick.setpoints, tick.state.elapsed_s
+        if (export_mw := snapshot.measured_export_mw) is None:
+            self._since_s.clear()
+            return []
+        frequency_short_mw = 0.0
+        if (response := tick.state.response) and setpoints.frequency_target_mw is not None:
+            over_mw = export_mw - setpoints.frequency_target_mw
+            frequency_short_mw = over_mw if response.is_over else -over_mw
+        if response or snapshot.farm.curtailed_elsewhere or not snapshot.is_connected:
+            self._outranked_s = elapsed_s
+        breached = self.compliance.add(
+            elapsed_s,
+            snapshot.seconds,
+            export_mw,
+            self._law.grid.cap_mw(snapshot.orders),
+            setpoints.reserve_required_mw - setpoints.reserve_held_mw,
+            frequency_short_mw,
+            has_ramps=elapsed_s - self._outranked_s > self._in_time_s / 3,
+        )
+        self._since_s = {rule: self._since_s.get(rule, elapsed_s) for rule in breached}
+        return [
+            Alarm(
+                Code.BREACH,
+                Severity.MAJOR if rule == "reserve" else Severity.CRITICAL,
+                rule,
+                WORDS[rule].format(breached[rule]),
+            )
+            for rule, since_s in self._since_s.items()
+            if elapsed_s + snapshot.seconds - since_s >= self._in_time_s
+            and rule not in self._unruled
+        ]
