@@ -165,7 +165,6 @@ class _Judge:
         self._points = mapped_points(site)
         self._derived = derived_points(site)
         self._links = field.links()
-        self._latest = field.readings.latest
         self._observed = field.readings.observed
         latest, stale_s = field.readings.latest, site.control.stale_after_seconds
         self._ages_s = {
@@ -195,8 +194,7 @@ class _Judge:
         if name == "wind.forecast" and isinstance(seen.raw, bytes) and not seen.problem:
             return self._forecast(row, seen.raw)
         if seen.value is None:
-            # A message that was ignored has left no reading.
-            if _may_be_silent(name, kind) and (kind.is_output or name not in self._latest):
+            if _may_be_silent(name, kind):
                 return row._replace(verdict=seen.problem or "received")
             return row.flagged(f"BAD: {seen.problem}")
         row = row._replace(decoded=kind.show(seen.value))
@@ -242,7 +240,7 @@ def _place(point: Point | None) -> str:
 
 def _raw(point: Point | Place | None, seen: Observation) -> str:
     if isinstance(seen.raw, bytes):
-        return repr(seen.raw[:SHOWN_BYTES])[2:-1] + "..." * (len(seen.raw) > SHOWN_BYTES)
+        return repr(seen.raw[:SHOWN_BYTES])[2:-1] + "..." * (len(seen.raw) > SHOWN_BYTES) or "-"
     if isinstance(point, Place) and point.type == "bool" and seen.raw:
         return str(seen.raw[0])
     words = " ".join(f"0x{word:04X}" for word in seen.raw)

@@ -86,7 +86,8 @@ class Client(aiomqtt.Client):
         self.is_resumed = False  # whether the broker had kept our session
         self.can_retain = True  # at QoS 1
         self.largest_packet = float("inf")
-        self.bug: Exception | None = None  # of `deliver`, which ends the connection
+        self.refuses_us = False  # whether it has turned down what we published
+        self._bug: Exception | None = None  # of `deliver`, which ends the connection
         self._is_v5, self._deliver = login.is_v5, deliver
         _watch_socket(self._client, heard)
         # Unless someone looks at why a connection ended, asyncio logs that as an error of its own.
@@ -104,6 +105,14 @@ class Client(aiomqtt.Client):
             await super().__aexit__(*ending)
         finally:
             self._client._sock_close()
+            if self._bug:  # aiomqtt would pass it off as a lost connection
+                raise self._bug
+
+    async def announce(self, topic: str, payload: bytes, patience_s: float | None = None) -> None:
+        """Publish, and retain if the broker can."""
+        await self.publish(
+            topic, payload, int(self.can_retain), self.can_retain, timeout=patience_s
+        )
 
     async def listen_to(self, topic: str, qos: int, keeps_retain_flag: bool) -> bool:
         """Subscribe, and give whether the broker allows it."""
@@ -152,12 +161,18 @@ class Client(aiomqtt.Client):
         if not self._disconnected.done():
             self._disconnected.set_result(None)
 
+    def _on_publish(
+        self, client: Any, userdata: Any, mid: int, reason_code: ReasonCode, properties: Properties
+    ) -> None:
+        self.refuses_us |= reason_code.is_failure
+        super()._on_publish(client, userdata, mid, reason_code, properties)
+
     def _on_message(self, client: Any, userdata: Any, message: MQTTMessage) -> None:
         topic = message.topic
         try:
             self._deliver(topic, bytes(message.payload), message.retain)
         except Exception as error:
-            self.bug = error
+            self._bug = error
             raise
 
 

@@ -48,7 +48,10 @@ class Broker:
             self._identifier = f"{link.client_id or 'windkeel'}-{secrets.token_hex(6)}"
         self._receipt_topic = f"{self._prefix}/receipt"
         self._subscriptions = Subscriptions(inbox, self._receipt_topic, has_queue=not shadow)
-        self._dialects = Dialects(self._log_in)
+        self._online_topic = f"{self._prefix}/online"
+        self._dialects = Dialects(
+            self._new_client, None if shadow else (self._online_topic, b"true")
+        )
         self._receive: Callable[[Message], None] = lambda _message: None
         self._retained: dict[str, bytes] = {}
         self._unsent: dict[str, bytes] = {}
@@ -58,8 +61,16 @@ class Broker:
 
     @property
     def status(self) -> LinkStatus:
-        status, refused = self.health.status, self.inbox.refused
-        return status._replace(problem=refusal_of(*refused)) if status.up and refused else status
+        if self._client is None:
+            return self.health.status
+        problems = [refusal_of(*self.inbox.refused)] if self.inbox.refused else []
+        if self._client.refuses_us or self._is_mute:
+            problems.append(f"the broker refuses what is published under {self._prefix}/")
+        return self.health.status._replace(problem="; ".join(problems))
+
+    @property
+    def _is_mute(self) -> bool:
+        return not (self._dialects.last and self._dialects.last.publishes)
 
     def publish(self, subject: str, payload: bytes) -> None:
         self._retained[subject] = self._unsent[subject] = payload
@@ -104,7 +115,6 @@ class Broker:
     async def _hold_session(self) -> None:
         async with AsyncExitStack() as stack:
             client = await self._dialects.connect()
-            stack.callback(_raise_bug, client)
             stack.push_async_exit(client)
             await self._subscriptions.renew(client)
             self.inbox.note_traffic()
@@ -119,26 +129,16 @@ class Broker:
             finally:
                 self._client = None
 
-    async def _log_in(self, dialect: Dialect) -> Client:
+    def _new_client(self, dialect: Dialect) -> Client:
         def deliver(topic: str, payload: bytes, retained: bool) -> None:
             self.inbox.take(topic, payload, retained, self._receive)
 
-        online = f"{self._prefix}/online"
-        will = aiomqtt.Will(online, b"false", int(dialect.retains), dialect.retains)
-        keeps_session = bool(self._subscriptions.queued)
-        login = Login(
-            self._identifier, dialect.is_v5, None if self._shadow else will, keeps_session
-        )
+        will = None
+        if dialect.publishes and not self._shadow:
+            will = aiomqtt.Will(self._online_topic, b"false", int(dialect.retains), dialect.retains)
+        login = Login(self._identifier, dialect.is_v5, will, bool(self._subscriptions.queued))
         self.inbox.phase = Phase.QUEUED
-        client = Client(self._name, self._link, login, deliver, self.inbox.note_traffic)
-        async with AsyncExitStack() as on_failure:
-            on_failure.callback(_raise_bug, client)
-            await on_failure.enter_async_context(client)
-            client.can_retain &= dialect.retains
-            if not self._shadow:  # a broker that takes the will may still hang up on this
-                await self._announce(client, "online", b"true")
-            on_failure.pop_all()
-        return client
+        return Client(self._name, self._link, login, deliver, self.inbox.note_traffic)
 
     async def _keep_published(self, client: Client) -> None:
         self._unsent = dict(self._retained)
@@ -153,14 +153,8 @@ class Broker:
     async def _announce(
         self, client: Client, subject: str, payload: bytes, patience_s: float | None = None
     ) -> None:
-        topic, retain = f"{self._prefix}/{subject}", client.can_retain
+        topic = f"{self._prefix}/{subject}"
         if HEADER_BYTES + len(topic.encode()) + len(payload) > client.largest_packet:
             log.warning("too large for the broker", link=self._name, topic=topic)
-        else:
-            await client.publish(topic, payload, int(retain), retain, timeout=patience_s)
-
-
-def _raise_bug(client: Client) -> None:
-    """aiomqtt would pass it off as a lost connection."""
-    if client.bug:
-        raise client.bug
+        elif not self._is_mute:
+            await client.announce(topic, payload, patience_s)

@@ -92,7 +92,8 @@ class Browser:
 
 def _check_range(point: NodePoint, kind: PointKind, node_type: ua.VariantType) -> None:
     if kind.quantity is Quantity.COUNT:
-        variant_for(point, 1, node_type, is_counter=True)
+        for beat in point.beats or (1,):
+            variant_for(point, beat, node_type, is_counter=True)
         return
     for limit in (kind.low, kind.high):
         variant_for(point, limit, node_type)

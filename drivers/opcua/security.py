@@ -30,9 +30,9 @@ POLICIES = {
         security_policies.SecurityPolicyAes256Sha256RsaPss,
         security_policies.SecurityPolicyBasic256Sha256,
         security_policies.SecurityPolicyAes128Sha256RsaOaep,
-        security_policies.SecurityPolicyNone,
     )
 }
+NO_POLICY = security_policies.SecurityPolicyNone.URI
 KEY_BITS = range(2048, 4097)  # as all those policies demand
 PEM = b"-----BEGIN"
 
@@ -60,11 +60,14 @@ def fingerprint(certificate: x509.Certificate) -> str:
 def choose_endpoint(
     link: OpcUaLink, endpoints: Sequence[ua.EndpointDescription]
 ) -> ua.EndpointDescription:
+    """The list came unsigned, so it must not talk us into a secure mode with no policy."""
     usable = [
         endpoint
-        for uri in POLICIES
+        for uri in (*POLICIES, NO_POLICY)
         for endpoint in endpoints
-        if endpoint.SecurityPolicyUri == uri and str(endpoint.EndpointUrl).startswith("opc.tcp")
+        if endpoint.SecurityPolicyUri == uri
+        and (uri == NO_POLICY) == (endpoint.SecurityMode == MODES["none"])
+        and str(endpoint.EndpointUrl).startswith("opc.tcp")
     ]
     fitting = [each for each in usable if each.SecurityMode == MODES[link.security]]
     if not fitting:

@@ -100,7 +100,7 @@ async def open_session(name: str, link: OpcUaLink) -> AsyncIterator[Session]:
         client.set_password(password or "")
     try:
         with translating_errors():
-            endpoint = choose_endpoint(link, await client.connect_and_get_server_endpoints())
+            endpoint = choose_endpoint(link, await client.connect_and_get_server_endpoints() or ())
             if identity:
                 client.security_policy = channel_policy(name, link, endpoint, identity)
                 client.uaclient.set_security(client.security_policy)
@@ -111,9 +111,6 @@ async def open_session(name: str, link: OpcUaLink) -> AsyncIterator[Session]:
                     raise LinkError(f"the server hung up; {TRUST_US}") from None
                 raise
         yield Session(client)
-    except LinkError:
-        _abort(client)
-        raise
     finally:
         await _close(client)
 

@@ -48,7 +48,7 @@ def variant_for(
     raw = to_raw(point, value)
     if kind in WHOLE_RANGES:
         raw = math.trunc(round(raw, 6))  # 1.001 / 0.001 is 1000.9999999999999
-        if is_counter:
+        if is_counter and not point.beats:
             raw %= high + 1
     if not low <= raw <= high:
         raise RefusedError(f"{raw:g} does not fit the node's {kind.name}; check unit and scale")

@@ -3,7 +3,7 @@
 import asyncio
 import secrets
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AsyncExitStack, suppress
 from typing import Protocol
 
 import aiomqtt
@@ -13,6 +13,7 @@ from config.mqtt import MqttLink, TopicPoint
 from config.points import Quantity, mapped_points, point_kinds
 from drivers.errors import RefusedError
 from drivers.mqtt.client import Client, Login
+from drivers.mqtt.dialects import Dialects
 from drivers.mqtt.inbox import is_order_value
 from drivers.mqtt.payload import AbsentError, decode_payload, encode_payload
 from drivers.sim.faults import Kind
@@ -60,10 +61,15 @@ class Gateway:
 
     async def run(self) -> None:
         """Keep connected until cancelled."""
-        problem, login = None, Login(f"windkeel-sim-{secrets.token_hex(4)}")
+        problem, identifier = None, f"windkeel-sim-{secrets.token_hex(4)}"
+        dialects = Dialects(
+            lambda each: Client(self._name, self._link, Login(identifier, each.is_v5), self._take),
+            (f"windkeel/{self._plant.site.name}/sim", b""),
+        )
         while True:
             try:
-                async with Client(self._name, self._link, login, self._take) as client:
+                async with AsyncExitStack() as stack:
+                    client = stack.push_async_exit(await dialects.connect())
                     problem = None
                     await self._converse(client)
             except aiomqtt.MqttError as error:
@@ -105,7 +111,7 @@ class Gateway:
     async def _publish(self, client: Client) -> None:
         for topic, service in self._services.items():
             if message := service.due():
-                await client.publish(topic, message, qos=1, retain=True)
+                await client.announce(topic, message)
         for topic, points in self._inputs.items():
             await self._publish_readings(client, topic, points)
 
@@ -125,9 +131,9 @@ class Gateway:
         payload = encode_payload(values, utc_s)
         if old is None:
             if topic in self._retained:
-                await client.publish(topic, b"", qos=1, retain=True)
+                await client.announce(topic, b"")
                 self._retained.remove(topic)
-            await client.publish(topic, payload, qos=1)
+            await client.publish(topic, payload, qos=int(client.can_retain))
         elif topic not in self._retained:  # the publisher's last word before it went quiet
-            await client.publish(topic, payload, qos=1, retain=True)
+            await client.announce(topic, payload)
             self._retained.add(topic)

@@ -7,10 +7,14 @@ import sys
 from contextlib import asynccontextmanager
 
 import pytest
+from asyncua import ua
 
 from config.errors import InputError
+from config.opcua import OpcUaLink
 from controller.clock import RealClock
+from drivers.errors import LinkError
 from drivers.opcua import link, subscription
+from drivers.opcua.security import choose_endpoint
 from drivers.probe import probe
 from tests.support.devices import running_field, until
 from tests.support.network import Network
@@ -227,6 +231,19 @@ async def problem_with(port, **keys):
 async def test_an_unknown_certificate_is_refused_with_the_way_to_trust_it(server, pinned):
     problem = await problem_with(server.port, **secure(server, server_fingerprint=pinned))
     assert f'server_fingerprint = "{server.fingerprint}" in [links.a]' in problem
+
+
+@pytest.mark.parametrize("policy", ["None", "Basic256"])
+def test_no_offer_of_a_weak_policy_passes_for_encryption(policy):
+    keys = {"security": "encrypt", "cert_file": "windkeel.pem"}
+    offer = ua.EndpointDescription(
+        EndpointUrl="opc.tcp://127.0.0.1:4840",
+        SecurityMode=ua.MessageSecurityMode.SignAndEncrypt,
+        SecurityPolicyUri=f"http://opcfoundation.org/UA/SecurityPolicy#{policy}",
+        UserIdentityTokens=[ua.UserTokenPolicy(TokenType=ua.UserTokenType.Anonymous)],
+    )
+    with pytest.raises(LinkError, match="enable the policy Basic256Sha256"):
+        choose_endpoint(OpcUaLink(**link_to(4840, **keys)["a"]), [offer])
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,9 @@ import pytest
 from config.mqtt import MqttLink
 from drivers.mqtt import subscriptions
 from drivers.sim.broker import embedded_broker
+from drivers.sim.plant import Plant
+from drivers.sim.scada import serve_plant
+from tests.support.bench import HandClock
 from tests.support.devices import running_field, until
 from tests.support.mosquitto import Mosquitto
 from tests.support.mqtt import (
@@ -23,6 +26,7 @@ from tests.support.mqtt import (
     stamped,
 )
 from tests.support.network import Network
+from tests.support.plants import make_site
 from tests.support.tools import free_port
 
 CONNECT, RETAINED_PUBLISH, SUBSCRIBE = 0x10, 0x33, 0x82
@@ -228,6 +232,37 @@ async def test_a_refused_topic_is_named_and_costs_no_other(broker, network, monk
             async with outage(rig, network, 1):
                 pass
         await until(lambda: not rig.field.links()["a"].problem)
+
+
+@pytest.mark.parametrize("hangs_up", [False, True])
+async def test_a_broker_that_refuses_our_own_topic_still_gives_readings(tmp_path, hangs_up):
+    (tmp_path / "acl").write_text("topic wind\ntopic forecast\n")
+    with Mosquitto(tmp_path, f"acl_file {tmp_path}/acl") as broker:
+        async with Network(broker.port) as network:
+            if hangs_up:
+                network.upstream = lambda chunk: (
+                    None if chunk[0] >> 4 == 3 and b"windkeel/" in chunk else chunk
+                )
+            async with connected(network.port) as rig:
+                rig.field.publish("schedule", b"{}")
+                await publish(broker.port, ("wind", "1500"))
+                assert (await settled(rig, broker.port))["wind.power"].value == 1.5
+                reason = "the broker refuses what is published under windkeel/test/"
+                assert rig.field.links()["a"] == (True, 0, reason)
+
+
+async def test_the_simulator_serves_tags_through_a_broker_that_retains_nothing(tmp_path):
+    tag = {"link": "a", "topic": "tags", "field": "v", "quality_field": "q"}
+    points = POINTS | {name: tag | {"tag": name} for name in ("bess.soc", "vrb.soc")}
+    with Mosquitto(tmp_path, "retain_available false") as broker:
+        site = make_site(links=link_to(broker.port), points=points)
+        plant = Plant(site, HandClock())
+        plant.inject("unavailable", point="vrb.soc")
+        async with connected(broker.port, points=points) as rig, serve_plant(plant):
+            await until(lambda: rig.messages and "vrb.soc" in rig.field.readings.latest)
+            readings = await rig.field.read()
+    assert readings["bess.soc"].value == site.bess.initial_soc
+    assert 'quality is "bad"' in readings["vrb.soc"].problem
 
 
 async def test_a_message_without_the_field_neither_spoils_nor_renews_the_reading(broker):
