@@ -22,7 +22,7 @@ TOOLS = {
     "npm": ("npm", "node"),
 }
 SERVICES = {"mosquitto", "prometheus"}
-# The independent OPC UA server. This version runs on Debian 12's Node.js 18.
+# The independent OPC UA server. Its newest versions need Node.js 22.
 NODE_OPCUA = "node-opcua@2.140.0"
 
 
