@@ -9,6 +9,7 @@ from controller.law.frequency import FrequencyResponse, respond
 from controller.law.grid import GridRules, without_undoing
 from controller.law.inputs import Orders, Snapshot
 from controller.law.limits import NOTHING_MW, Limit
+from controller.law.period_energy import EnergySteering, PeriodMiss, counted
 from controller.law.protection import reason_to_idle
 from controller.law.request import requested
 from controller.law.reserve import Reserve, plan_reserve
@@ -34,6 +35,7 @@ class State(NamedTuple):
     storage_mw: float = 0.0
     export_mw: float | None = None  # as measured; None before the first reading, and while blind
     wind_limit_mw: float = math.inf
+    miss: PeriodMiss = PeriodMiss()  # counted only where a period's energy is settled
 
 
 class Setpoints(NamedTuple):
@@ -56,6 +58,7 @@ class Law:
         self.grid = GridRules(site)
         self._site, self._storage = site, Storage(site)
         self._curtailment = Curtailment(site) if site.farm.curtailable else None
+        self._steering = EnergySteering(site) if site.market.settle_on == "energy" else None
         self._frequency, self._recharge_mw = site.grid_code.frequency, RECHARGE * site.rated_mw
 
     def initial_state(self) -> State:
@@ -77,7 +80,9 @@ class Law:
         exports = self._recent_exports(state, snapshot)
         allowed = self.grid.allowed_export(snapshot, response, exports, state.elapsed_s, aim)
         reserve = None if response else self._reserve(snapshot, room, available_mw)
-        request = requested(snapshot, aim, wind_mw + stray_mw, room, self._recharge_mw)
+        miss, resting_mw, steering = state.miss, wind_mw + stray_mw, self._steering
+        course = steering.course(miss, snapshot, aim, resting_mw, room) if steering else None
+        request = requested(snapshot, aim, resting_mw, room, self._recharge_mw, course)
         if reserve and snapshot.orders.reserve_released:
             request, reserve = reserve.released(request), None
         aimed_mw, reason = allowed.pick(request.export_mw, request.reason)
@@ -106,6 +111,9 @@ class Law:
         storage_mw = sum(powers_mw)
 
         export_mw, measured_mw = wind_mw + stray_mw + storage_mw, snapshot.measured_export_mw
+        if course and not response:
+            cap_mw = self.grid.most_mw(snapshot.orders)
+            miss = counted(miss, course.period, snapshot, export_mw, cap_mw)
         setpoints = Setpoints(
             setpoints_mw(snapshot, room, powers_mw, wanted[0]),
             limits,
@@ -125,6 +133,7 @@ class Law:
             storage_mw,
             export_mw if measured_mw is None else measured_mw,
             setpoints.wind_limit_mw,
+            miss,
         ), setpoints
 
     def plant_state(self, snapshot: Snapshot) -> PlantState:
@@ -196,6 +205,7 @@ class Law:
                 0.0,
                 None,
                 limit_mw,
+                state.miss,
             ),
             Setpoints(zeros, (Limit.NO_READINGS,) * len(zeros), limit_mw, Limit.NO_READINGS),
         )
