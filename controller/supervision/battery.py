@@ -36,6 +36,7 @@ class BatteryMonitor:
         self.power_mw = 0.0  # as measured, or else the best guess
         self.is_measured = False
         self._misread = Persistence(control.frozen_after_seconds or 20, control.tick_seconds)
+        self._misread_mw: float | None = None
         self._short = Persistence(control.response_seconds, control.tick_seconds)
         self._complaint = self._problem = ""
         self._severity, self._problem_s = Severity.CRITICAL, -math.inf
@@ -65,9 +66,7 @@ class BatteryMonitor:
         """`unexplained_mw` is what the meter shows beyond all readings."""
         delivery, name = self.delivery, self.name
         is_judged = self.is_measured and not self.writes.is_down
-        miss_mw = delivery.miss_mw(self.power_mw, age_s) if is_judged else 0.0
-        # Where the meter sides with the set-point, it is the power reading that is wrong.
-        is_misread = unexplained_mw is not None and abs(unexplained_mw + miss_mw) < abs(miss_mw) / 2
+        is_misread = is_judged and self._is_misread(age_s, unexplained_mw or 0.0)
         self._misread.see(is_misread)
         if is_misread:
             self.power_mw, is_judged = delivery.expected_mw, False
@@ -132,6 +131,16 @@ class BatteryMonitor:
         if self.soc.zero_s > self._control.stale_after_seconds:
             severity = Severity.CRITICAL if soc is None else Severity.MAJOR
             yield Alarm(Code.READING, severity, f"{name}.soc", "reads zero, which is not believed")
+
+    def _is_misread(self, age_s: float, unexplained_mw: float) -> bool:
+        """Where the meter sides with the set-points, it is the power reading that is wrong."""
+        delivery, power_mw = self.delivery, self.power_mw
+        is_suspect = power_mw == self._misread_mw or delivery.miss_mw(power_mw, age_s)
+        if not is_suspect or abs(unexplained_mw) < delivery.slack_mw:
+            return False
+        is_misread = not delivery.miss_mw(power_mw + unexplained_mw, age_s)
+        self._misread_mw = power_mw if is_misread else None
+        return is_misread
 
     def _rest(self, now_s: float, is_failing: bool) -> None:
         if is_failing and not self._is_failing:
