@@ -70,9 +70,9 @@ class BatteryMonitor:
         self._misread.see(is_misread)
         if is_misread:
             self.power_mw, is_judged = delivery.expected_mw, False
+        delivery.learn(self.power_mw if is_judged else None, age_s)
         if now_s >= self._rests_until_s:
             delivery.forget()
-        delivery.learn(self.power_mw if is_judged else None, age_s)
         is_driven = self.is_measured or not self.writes.is_down
         self.soc.update(values.get(f"{name}.soc"), self.power_mw * is_driven, delivery.setpoint_mw)
 

@@ -214,6 +214,25 @@ async def test_trying_a_battery_that_gives_nothing_does_not_move_export(tmp_path
         assert (rig.plant.inverters["vrb"].power_mw > 1.3, rig.alarms) == (True, {})
 
 
+async def test_a_battery_that_ignores_a_manual_setpoint_is_named(tmp_path):
+    async with steady(tmp_path).running() as rig:
+        rig.plant.inject("ignored-writes", battery="bess")
+        await rig.command("setpoint", power_mw=3, battery="bess", minutes=10)
+        await rig.wait(15)
+        assert "ignores set-points" in rig.alarms["write", "bess"]
+
+
+async def test_a_frozen_power_reading_is_not_taken_for_a_deaf_battery(tmp_path):
+    async with steady(tmp_path).running() as rig:
+        rig.plant.inject("frozen", point="bess.power")
+        await rig.command("setpoint", power_mw=3, battery="bess", minutes=10)
+        await rig.wait(40)
+        assert (rig.storage_mw, list(rig.alarms)) == (
+            approx(3, abs=0.1),
+            [("reading", "bess.power")],
+        )
+
+
 async def test_an_soc_that_sags_and_rebounds_does_not_chatter_at_its_floor(tmp_path):
     rig = steady(tmp_path, physics=Physics(soc_sag=0.08), bess={"initial_soc": 0.27}, vrb=None)
     async with rig.running():
