@@ -20,7 +20,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         at = re.search(r"at line (\d+)", str(error))
-        pasted = pasted_character(text.split("\n")[int(at[1]) - 1 if at else -1])
+        pasted = pasted_character(text.split("\n")[int(at[1]) - 1 if at else -1].partition("#")[0])
         raise InputError(f"{path}: not valid TOML: {error}; fix that line{pasted}") from None
     except RecursionError:
         raise InputError(f"{path}: nested too deeply; is this the right file?") from None

@@ -21,8 +21,10 @@ class DatedRows:
 def find_dated_rows(sample: list[Row]) -> DatedRows:
     """The rows of data in a sample, and a column that dates them."""
     dates = _most_often(sample, is_date)
-    others = _under_date_parts(sample) or _most_often(sample, lambda text: bool(count_of(text)))
-    found = dates if 2 * len(dates.rows) >= len(others.rows) and dates.rows else others
+    found = dates
+    if 2 * len(dates.rows) < len(sample):
+        others = _under_date_parts(sample) or _most_often(sample, lambda t: bool(count_of(t)))
+        found = dates if 2 * len(dates.rows) >= len(others.rows) and dates.rows else others
     return replace(found, rows=_without_dated_titles(sample, found))
 
 

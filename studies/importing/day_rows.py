@@ -9,7 +9,7 @@ import numpy as np
 from studies.importing import words
 from studies.importing.dated_rows import find_dated_rows
 from studies.importing.phrases import quoted
-from studies.importing.stamps import is_clock
+from studies.importing.stamps import clocks_ms, is_clock
 from studies.importing.table import CHUNK_ROWS, SAMPLE_ROWS, Chunk, Row, Table, cell
 from studies.importing.units import unit_in_name
 
@@ -18,9 +18,9 @@ _FEWEST_CLOCKS = 4
 _VALUE = "value"
 _UNIT = re.compile(r"[(\[].*|(?<![a-z])[kmg]wh?(?![a-z])")
 _HOURS = re.compile(r"(\d\d?) ?- ?(\d\d?)")
-_NUMBERED = re.compile(
-    r"(?:he?|hr|hh|hour(?: ending)?|stunde|heure|h?ora|qh?|sp|period|interval)? ?(\d{1,3})[ab]?"
-)
+_HHMM = re.compile(r"([012]\d)\.?([0-5][05])")
+_NUMBERED = re.compile(r"(\D*?)\W*(\d{1,3})[ab]?")
+_STEP_LETTERS = ("", "h", "q", "qh", "p")
 
 
 @dataclass(frozen=True)
@@ -52,17 +52,33 @@ def _clocks(names: Row) -> _Steps | None:
             labels[column] = name
         elif hours := _HOURS.fullmatch(name):
             labels[column] = f"{hours[1]}:00 - {hours[2]}:00"
-    return _Steps("time", labels) if len(labels) >= _FEWEST_CLOCKS else None
+        elif digits := _HHMM.fullmatch(name):
+            labels[column] = f"{digits[1]}:{digits[2]}"
+    # The columns of a repeated hour may stand last, and belong after its first pass.
+    firsts = {_clock(label): column for column, label in reversed(labels.items())}
+    again = {i: first for i in labels if (first := firsts[_clock(labels[i])]) != i}
+    is_hour = bool(again) and min(again.values()) > min(labels)
+    order = sorted(labels, key=lambda i: (max(again.values()) if is_hour and i in again else i, i))
+    return _Steps("time", {i: labels[i] for i in order}) if len(labels) >= _FEWEST_CLOCKS else None
+
+
+def _clock(label: str) -> int:
+    return int(clocks_ms([label])[0])
 
 
 def _numbered(names: Row) -> _Steps | None:
-    found = {i: each for i, name in enumerate(names) if (each := _NUMBERED.fullmatch(name))}
-    numbers = sorted({int(each[1]) for each in found.values()})
+    found = {
+        column: int(each[2])
+        for column, name in enumerate(names)
+        if (each := _NUMBERED.fullmatch(name))
+        and (each[1] in _STEP_LETTERS or each[1] in words.HOUR or each[1] in words.PERIOD)
+    }
+    numbers = sorted(set(found.values()))
     if len(numbers) not in STEPS_A_DAY or numbers[0] > 1 or np.ptp(numbers) >= len(numbers):
         return None
     if len(numbers) > 24:
-        return _Steps("period", {column: each[1] for column, each in found.items()})
-    hours = {column: int(each[1]) - numbers[0] for column, each in found.items()}
+        return _Steps("period", {column: str(number) for column, number in found.items()})
+    hours = {column: number - numbers[0] for column, number in found.items()}
     return _Steps("time", {column: f"{hour}:00 - {hour + 1}:00" for column, hour in hours.items()})
 
 

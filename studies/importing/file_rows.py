@@ -8,7 +8,6 @@ from studies.importing.carried_dates import carry_dates_down, refuse_undated_day
 from studies.importing.content import Content
 from studies.importing.date_order import Dates, settle_dates
 from studies.importing.day_rows import unfold_days
-from studies.importing.formats import open_table
 from studies.importing.layout import Layout, find_layout
 from studies.importing.options import ReadOptions
 from studies.importing.periods import periods_to_utc, time_intervals
@@ -16,9 +15,8 @@ from studies.importing.phrases import MINUTE_MS
 from studies.importing.readings import Label, Readings, codes_of
 from studies.importing.scan import scan
 from studies.importing.shapes import Ints
-from studies.importing.sources import Source
 from studies.importing.step_ends import StampRule, stamp_rule
-from studies.importing.table import Progress
+from studies.importing.table import Progress, Table
 from studies.importing.timeline import fix_midnights, refuse_broken_clock, to_utc
 from studies.importing.title_dates import date_from_titles
 from studies.importing.turbines import find_turbines
@@ -68,14 +66,18 @@ class FileRows:
         return utc_ms
 
 
-def scan_file(
-    source: Source, content: Content, options: ReadOptions, progress: Progress | None
+def scan_table(
+    name: str,
+    table: Table,
+    content: Content,
+    options: ReadOptions,
+    notes: list[str],
+    progress: Progress,
 ) -> FileRows:
-    notes: list[str] = []
-    table = unfold_days(open_table(source, options, notes), bool(options.column), notes)
+    table = unfold_days(table, bool(options.column), notes)
     table = date_from_titles(carry_dates_down(table, notes), notes)
     if table.value_column and not options.column:
         options = replace(options, column=(table.value_column,))
     layout = find_layout(table, content, options, notes)
     readings = scan(table, layout, options, notes, progress)
-    return FileRows(source.name, content, options, layout, readings, table.has_carried_dates, notes)
+    return FileRows(name, content, options, layout, readings, table.has_carried_dates, notes)

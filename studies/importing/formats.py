@@ -15,7 +15,8 @@ from studies.importing.workbook import open_workbook
 _HEAD_BYTES = 2**20
 
 
-def open_table(source: Source, options: ReadOptions, notes: list[str]) -> Table:
+def open_tables(source: Source, options: ReadOptions, notes: list[str]) -> dict[str, Table]:
+    """By the name that a message gives each. Only a workbook has several."""
     head = source.head(_HEAD_BYTES)
     is_workbook = head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
     if options.sheet is not None and not is_workbook:
@@ -23,7 +24,9 @@ def open_table(source: Source, options: ReadOptions, notes: list[str]) -> Table:
     if is_workbook or head.startswith(b"PAR1"):
         if options.encoding is not None:
             raise InputError("this format has its own encoding: leave --encoding out")
-        return open_workbook(source, options.sheet, notes) if is_workbook else open_parquet(source)
+        if is_workbook:
+            return open_workbook(source, options.sheet, notes)
+        return {source.name: open_parquet(source)}
     where = [part for each in options.where for part in each.split("=")]
     typed = [*options.column, *options.time_column, *where]
     encoding = choose_encoding(head, options.encoding, typed, notes)
@@ -33,6 +36,6 @@ def open_table(source: Source, options: ReadOptions, notes: list[str]) -> Table:
         raise NoDataError("this is neither text nor a workbook nor Parquet: export it as CSV")
     if re.match(r"<[?!a-zA-Z][^\n]*>\s*<", start):
         raise NoDataError("this is HTML or XML, not a table: save it as CSV or xlsx")
-    if re.match(r'\[\s*[\[{]|\{\s*"', start):
-        return open_json(source, encoding)
-    return open_text(source, encoding, text)
+    if re.match(r'((```|//).*\n)*(\[\s*[\[{]|\{\s*")', start):
+        return {source.name: open_json(source, encoding)}
+    return {source.name: open_text(source, encoding, text)}

@@ -64,9 +64,13 @@ def matches(text: str, pattern: str) -> bool:
 
 def find_header(sample: list[Row], first: int, time_column: int, separator: str | None) -> Header:
     """`first` is the first row of data."""
-    width = len(sample[first])
+    width, filled = len(sample[first]), sum(map(bool, sample[first]))
     above = [_glued(row) if separator == " " else row for row in sample[:first]]
-    usable = [i for i, row in enumerate(above) if _could_name(row, time_column, width)]
+    usable = [
+        i
+        for i, row in enumerate(above)
+        if _could_name(row, time_column, width) and 3 * len(row) > filled
+    ]
     if not usable:
         names = [f"column {number}" for number in range(1, width + 1)]
         return Header(names, [], _titles(above), first)

@@ -84,7 +84,7 @@ def _split(node: Any) -> tuple[list[Record], Record]:
 def _records(item: Any) -> list[Record]:
     """An item of a list is one record, or several that share its single values."""
     if isinstance(item, list):
-        return [{f"column {number}": value for number, value in enumerate(item, 1)}]
+        return [{f"column {n}" if n > 1 else "time": value for n, value in enumerate(item, 1)}]
     if not isinstance(item, dict):
         return [{"value": item}]
     records, about = _split(item)

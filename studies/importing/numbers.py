@@ -50,6 +50,7 @@ _SHAPES = {
 }
 _SIGNED = re.compile(r"[-+−]?(.*?)([eE][-+]?0{1,3})?")  # noqa: RUF001
 _SUFFIX = re.compile(r"(?<=[0)])\s*[^\W\d_][^\d()]*(?=\)?$)")
+_TRAILING_MINUS = re.compile(r"(?<![^\0])([\d.,]*\d)-(?![^\0])")
 _CURRENCY = re.compile(r" ?(?:[€$£¥]|EUR|USD|GBP)(?:/MWh)? ?")
 _CLEAN = dict.fromkeys(map(ord, _GROUPING + ")")) | {0x2212: "-", ord("("): "-"}
 _AS_PYTHON = {
@@ -73,13 +74,18 @@ def _form(shape: str) -> _Form | None:
     suffix = found[0] if found and unit else ""
     shape = shape.replace(suffix, "")
     is_bracketed = shape.startswith("(0") and shape.endswith(")")
-    signed = _SIGNED.fullmatch(shape[1:-1] if is_bracketed else shape)
+    signed = _SIGNED.fullmatch(shape[1:-1] if is_bracketed else _minus_first(shape))
     for kind, pattern in _SHAPES.items():
         if signed and re.fullmatch(pattern, signed[1]):
             return _Form(
                 _SETTLED.get(kind, kind) if signed[2] else kind, is_bracketed, suffix, unit
             )
     return None
+
+
+def _minus_first(text: str) -> str:
+    """Accounting systems write 12.5- for -12.5."""
+    return _TRAILING_MINUS.sub(r"-\1", text) if "-\0" in text + "\0" else text
 
 
 def is_number(text: str) -> bool:
@@ -136,7 +142,7 @@ class NumberColumn:
             if form.is_bracketed:
                 self._first_bracketed = self._first_bracketed or place
             kind, text = form.kind, "\0".join(alike)
-            plain = text.replace(form.suffix, "").translate(_AS_PYTHON[kind])
+            plain = _minus_first(text.replace(form.suffix, "").translate(_AS_PYTHON[kind]))
             numbers = np.fromiter(map(float, alike if plain == text else plain.split("\0")), float)
             values[positions] = numbers
             self._units.add(form.suffix.strip(), positions + len(self._kinds), numbers, place)

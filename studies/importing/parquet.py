@@ -22,7 +22,8 @@ def _chunks(source: Source, size: int, wanted: Collection[int]) -> Iterator[Chun
     """The names come first, as line 0."""
     with _opened(source) as file:
         names = file.schema_arrow.names
-        chosen = [name for index, name in enumerate(names) if index in wanted]
+        flat = [not each.num_fields for each in file.schema_arrow.types]
+        chosen = [name for index, name in enumerate(names) if index in wanted and flat[index]]
         head, done, characters = [names], 0, 0
         for batch in file.iter_batches(size, columns=chosen, use_threads=False):
             texts = dict(zip(batch.schema.names, map(_texts, batch.columns), strict=True))
@@ -68,7 +69,7 @@ def _texts(column: Any) -> list[str]:
     if pa.types.is_dictionary(kind):
         texts = _texts(column.dictionary)
         return ["" if index is None else texts[index] for index in column.indices.to_pylist()]
-    if pa.types.is_nested(kind) or pa.types.is_duration(kind):
+    if pa.types.is_duration(kind):
         return [""] * len(column)
     if pa.types.is_timestamp(kind):
         # Arrow holds a stamp that has a zone in UTC.

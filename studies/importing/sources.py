@@ -37,7 +37,6 @@ class Source:
     name: str
     size: int
     open: Callable[[], AbstractContextManager[IO[bytes]]]
-    is_member: bool = False
 
     def head(self, size: int) -> bytes:
         with self.open() as file:
@@ -45,7 +44,7 @@ class Source:
 
 
 def name_of(paths: Paths) -> str:
-    return listed(map(str, _listed(paths)), most=2)
+    return listed(map(str, as_paths(paths)), most=2)
 
 
 @contextmanager
@@ -66,26 +65,24 @@ def naming(name: str) -> Iterator[None]:
         raise InputError(f"{name}: damaged or cut short ({error}): fetch it again") from None
 
 
-def find_sources(paths: Paths, stack: ExitStack) -> list[Source]:
-    """Nothing is unpacked to disk. Archives stay open until `stack` closes."""
-    sources: list[Source] = []
-    for path in _listed(paths):
+@contextmanager
+def unpacked(path: Path) -> Iterator[list[Source]]:
+    """The file itself, or what it holds. Nothing is written to disk."""
+    with ExitStack() as stack:
         with naming(str(path)):
-            size = path.stat().st_size
+            source = Source(str(path), path.stat().st_size, partial(_open, path))
             if not path.is_file():
                 raise InputError("this is a folder, pipe or device: give the path of each file")
-            limits.check_bytes(size)
-            sources += _Unpacker(stack).unpack(Source(str(path), size, partial(_open, path)), 0)
-    if not sources:
-        raise InputError("no file was given: name at least one")
-    return sources
+            limits.check_bytes(source.size)
+            sources = list(_Unpacker(stack).unpack(source, 0))
+        yield sources
 
 
 def _open(path: Path) -> IO[bytes]:
     return path.open("rb")
 
 
-def _listed(paths: Paths) -> list[Path]:
+def as_paths(paths: Paths) -> list[Path]:
     return [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
 
 
@@ -130,9 +127,7 @@ class _Unpacker:
         if not parts:
             raise InputError("the archive holds no file of data: check that it is the right one")
         return [
-            Source(
-                f"{source.name}/{each.filename}", each.file_size, partial(archive.open, each), True
-            )
+            Source(f"{source.name}/{each.filename}", each.file_size, partial(archive.open, each))
             for each in sorted(parts, key=lambda part: part.filename)
         ]
 

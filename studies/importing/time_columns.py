@@ -11,7 +11,7 @@ from studies.importing.counts import Count, count_of, parse_counts
 from studies.importing.header import Header
 from studies.importing.numbered import numbering_columns, parse_numbered
 from studies.importing.options import ReadOptions
-from studies.importing.phrases import DAY_MS
+from studies.importing.phrases import DAY_MS, MINUTE_MS
 from studies.importing.publishers import convention_of
 from studies.importing.stamps import (
     NO_OFFSET,
@@ -77,6 +77,8 @@ def choose_time_columns(
         allowed = list(range(len(header.names)))
     dates = [column for column in allowed if _mostly(rows, column, is_date)]
     time = _from_dates(header, rows, dates, allowed, options) if dates else None
+    if time and not given:
+        time = _unix_beside(header, rows, time) or time
     time = time or _from_parts(header, rows, allowed)
     time = time or _from_count(header, rows, allowed if given else [dated, *allowed], bool(given))
     if time is None or (given and set(time.columns) != set(allowed)):
@@ -98,6 +100,21 @@ def choose_time_columns(
         end=_end_column(header, rows, time),
     )
     return _with_zone(header, rows, time, options, notes)
+
+
+def _unix_beside(header: Header, rows: list[Row], time: TimeColumns) -> TimeColumns | None:
+    """A count of seconds that keeps pace with the stamps, and shows that they are local."""
+    stamps = time.parse(time.texts_of(rows))
+    if time.numbering or (stamps.offset_min != NO_OFFSET).any():
+        return None
+    for column, name in enumerate(header.names):
+        count = count_of(cell(rows[0], column))
+        if count and count.startswith("Unix") and name in words.TIME and name not in words.END:
+            unix = TimeColumns((column,), count=count)
+            shifts_ms = (stamps.wall_ms - unix.parse(unix.texts_of(rows)).wall_ms) % DAY_MS
+            if shifts_ms.any() and not (shifts_ms % (30 * MINUTE_MS)).any():
+                return None if name in words.BOOKKEEPING else unix
+    return None
 
 
 def _end_column(header: Header, rows: list[Row], time: TimeColumns) -> int | None:
@@ -246,6 +263,8 @@ def _from_parts(header: Header, rows: list[Row], allowed: list[int]) -> TimeColu
     year, month, day, hour = (_named(header, allowed, each) for each in meanings)
     if year is None or month is None or day is None:
         return None
+    if clocks := [column for column in allowed if _mostly(rows, column, is_clock)]:
+        return TimeColumns((year, month, day, clocks[0]), "{}-{}-{} {}")
     if numbering := numbering_columns(header, rows, allowed):
         return _numbered((year, month, day), "{}-{}-{}", numbering)
     if hour is None:

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 from config.errors import InputError
 from studies.importing import words
+from studies.importing.counts import count_of
 from studies.importing.dated_rows import find_dated_rows
 from studies.importing.numbers import is_number
 from studies.importing.phrases import listed, quoted
-from studies.importing.stamps import dates_in, is_clock, is_date
+from studies.importing.stamps import dates_in, is_clock
 from studies.importing.table import Chunk, Row, Table, cell
 
 _MOST_COLUMNS = 10
@@ -16,7 +17,7 @@ _MOST_COLUMNS = 10
 
 def date_from_titles(table: Table, notes: list[str]) -> Table:
     """The table with that date before each time. A later title starts another day."""
-    column = _undated_times(table.sample)
+    column = undated_times(table.sample)
     if column is None:
         return table
     sample = [list(row) for row in table.sample]
@@ -32,9 +33,16 @@ def date_from_titles(table: Table, notes: list[str]) -> Table:
     return replace(table, sample=sample, chunks=chunks, has_carried_dates=True)
 
 
-def _undated_times(sample: list[Row]) -> int | None:
+def undated_times(sample: list[Row]) -> int | None:
     """The first column of times or hours, if no column dates them."""
     dated = find_dated_rows(sample)
+    above = [cell(row, dated.column) for row in sample[: dated.rows[0] + 1]] if dated.rows else []
+    is_count = bool(above) and count_of(above[-1]) is not None
+    # Under a name such as "kW", 45000 is a reading and not one of Excel's dates.
+    is_reading = is_count and dated.column > 0 and not any(text in words.TIME for text in above)
+    dated_rows = set() if is_reading else set(dated.rows)
+    if 2 * len(dated_rows) > len(sample):
+        return None
     for column in range(_MOST_COLUMNS):
         has_hours = any(cell(row, column) in words.HOUR for row in sample[:20])
         timed = {
@@ -43,13 +51,8 @@ def _undated_times(sample: list[Row]) -> int | None:
             if (is_clock(text := cell(row, column)) or (has_hours and text.isdecimal()))
             and any(map(is_number, row[:column] + row[column + 1 :]))
         }
-        # To the right of the time, 45000 is a reading and not one of Excel's dates.
-        has_date = any(
-            dated.column < column or any(map(is_date, sample[index]))
-            for index in timed.intersection(dated.rows)
-        )
-        if len(timed) > max(1, len(set(dated.rows) - timed)):
-            return None if has_date else column
+        if len(timed) > max(1, len(dated_rows)) and not timed & dated_rows:
+            return column
     return None
 
 

@@ -42,12 +42,13 @@ TIME = Words(
 START = Words("start begin anfang début debut inicio 開始", "from von")
 END = Words("ending 終了", "end ende bis fin to until he")
 BOOKKEEPING = Words(
-    "changed updated modified created issued publish exported printed generated download "
-    "retrieved erstellt gedruckt"
+    "changed updated modified created issued publish exported printed download retrieved "
+    r"erstellt gedruckt (^|report|file|[^\w\s])\s?generated"
 )
 POWER = Words(
     "power leistung puissance potencia potência potenza vermogen generat produ output erzeug "
-    "einspeis energ export measured actual мощност выработ 出力 発電 電力 功率 发电 발전 출력",
+    "einspeis energ electricity export measured actual "
+    "мощност выработ 出力 発電 電力 功率 发电 발전 출력",
     "p effekt moc",
 )
 JUST_POWER = Words(
@@ -67,6 +68,8 @@ PLAIN = Words(
     r"|風力|风电|풍력|発電|发电|출력|出力|功率|実績|实际)+$"
 )
 _CURRENCIES = "eur usd gbp aud cad nzd chf dkk sek nok pln czk huf jpy cny"
+# A price or an intensity, such as kr/MWh. In "Energy/MWh", the slash only brings in the unit.
+_PER_ENERGY = r"(per|(?<!\w)(?!wind|e\W)[^\W\d]{1,4}\s?/)\s?[kmg]wh"
 _COULD_HAVE = (
     "avail potenti potenzi potencial possib posible theor théor teór teor curve dispon verfüg "
     "verfueg möglich moeglich beschikba mogelijk tillgäng tilgæng tilgjeng möjlig dostęp доступ "
@@ -78,7 +81,7 @@ NOT_OUTPUT = Words(
     "set.?point sollwert limit(?!ed) curtail reactive réactive blind apparent "
     "factor(?!y) minimum maximum deviation demand consum verbrauch residual voltage frequency "
     "auxil eigenbedarf own.use parasitic pitch nacelle rotor pressure humidity irradia "
-    rf"price preis € \$ £ co2 carbon emission per\s?[km]wh {_COULD_HAVE} "
+    rf"price preis € \$ £ co2 carbon emission {_PER_ENERGY} {_COULD_HAVE} "
     "風速 风速 予測 予想 制御 抑制 需要",
     "min(?<!\\d.min)(?<!\\dmin) max std stddev k?var?h? mvar?h? ws spd dir gust yaw temp rpm "
     f"load lost loss aux avl avbl poss pot theo verf mögl dispo? soll mulig {_CURRENCIES}",
@@ -132,7 +135,7 @@ DAY = Words("^(day|dd|tag|jour|día|dia|日)$")
 HOUR = Words("hour stunde heure hora godzina ^時$", "hr hh he ora")
 CALENDAR = Words("year month week minute", "day row index")
 PERIOD = Words(
-    "per[ií]od interval half.?hour quarter viertelstunde ^position$ コマ", "sp isp ptu mtu"
+    "per[ií]od interval half.?hour quarter viertelstunde ^position$ コマ", "sp isp tp ptu mtu"
 )
 MINUTE = Words("^(minutes?|min|minuto|分)$")
 SECOND = Words("^(seconds?|sec|sekunde|秒)$")

@@ -15,9 +15,11 @@ import numpy as np
 from config.errors import InputError
 from studies.importing import limits, words
 from studies.importing.dated_rows import find_dated_rows
+from studies.importing.header import matches
 from studies.importing.phrases import listed, quoted
 from studies.importing.sources import Source
 from studies.importing.table import CHUNK_ROWS, SAMPLE_ROWS, Chunk, Row, Table, as_text
+from studies.importing.title_dates import undated_times
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet, CalamineWorkbook
@@ -27,7 +29,7 @@ _FAR_COLUMN = re.compile(rb""" r=["']([A-Z]{2,})\d+["'][^>/]*>""")
 _ROW_NUMBER = re.compile(rb""" r=["'][A-Z]+(\d{1,12})["'][^>/]*>""")
 
 
-def open_workbook(source: Source, sheet_name: str | None, notes: list[str]) -> Table:
+def open_workbook(source: Source, sheet_name: str | None, notes: list[str]) -> dict[str, Table]:
     limits.check_bytes_in_memory(source.size)
     try:
         import python_calamine as calamine
@@ -43,7 +45,7 @@ def open_workbook(source: Source, sheet_name: str | None, notes: list[str]) -> T
             file.seek(0)
             # Not by path: calamine would trust the extension, which exports often get wrong.
             book = calamine.CalamineWorkbook.from_filelike(file)
-        sheet = _choose_sheet(book, sheet_name, notes)
+        sheets = _choose_sheets(book, sheet_name, notes)
     except (calamine.CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
         raise InputError(_DAMAGED) from None
     except BaseException as error:
@@ -51,7 +53,9 @@ def open_workbook(source: Source, sheet_name: str | None, notes: list[str]) -> T
         if type(error).__name__ == "PanicException":
             raise InputError(_DAMAGED) from None
         raise
-    return Table(_sample(sheet), partial(_chunks, sheet), separator=None)
+    names = [f"{source.name}/{sheet.name}" if len(sheets) > 1 else source.name for sheet in sheets]
+    tables = (Table(_sample(sheet), partial(_chunks, sheet), separator=None) for sheet in sheets)
+    return dict(zip(names, tables, strict=True))
 
 
 def _refuse_oversize(file: IO[bytes]) -> None:
@@ -77,22 +81,31 @@ def _refuse_far_cells(xml: bytes) -> None:
         )
 
 
-def _choose_sheet(book: "CalamineWorkbook", given: str | None, notes: list[str]) -> "CalamineSheet":
-    names = book.sheet_names
-    if given is not None:
-        for name in names:
-            if words.plain(name) == words.plain(given):
-                return book.get_sheet_by_name(name)
-        raise InputError(f"--sheet {quoted(given)} is not one of {listed(map(quoted, names))}")
-    sheets = (book.get_sheet_by_name(name) for name in names)
-    dated = [sheet for sheet in sheets if len(find_dated_rows(_sample(sheet)).rows) > 1]
-    if len(dated) > 1:
-        found = listed(quoted(sheet.name) for sheet in dated)
-        raise InputError(f"sheets {found} all hold dated rows: pick one with --sheet")
-    sheet = dated[0] if dated else book.get_sheet_by_index(0)
+def _choose_sheets(
+    book: "CalamineWorkbook", given: str | None, notes: list[str]
+) -> list["CalamineSheet"]:
+    """Several only for a pattern, since they may be months or may be other farms."""
+    every = book.sheet_names
+    names = [name for name in every if matches(words.plain(name), words.plain(given or "*"))]
+    if not names:
+        raise InputError(
+            f"--sheet {quoted(given or '')} is not one of {listed(map(quoted, every))}"
+        )
+    sheets = [book.get_sheet_by_name(name) for name in names]
+    dated = [sheet for sheet in sheets if _has_data(_sample(sheet))] or sheets[:1]
+    found = listed(quoted(sheet.name) for sheet in dated)
+    if len(dated) > 1 and given is None:
+        raise InputError(
+            f"sheets {found} all hold dated rows: pick one with --sheet, or join them with "
+            "--sheet '*'"
+        )
     if len(names) > 1:
-        notes.append(f"Read sheet {quoted(sheet.name)} (for another: --sheet).")
-    return sheet
+        notes.append(f"Read sheet {found} (for another: --sheet).")
+    return dated
+
+
+def _has_data(sample: list[Row]) -> bool:
+    return len(find_dated_rows(sample).rows) > 1 or undated_times(sample) is not None
 
 
 def _sample(sheet: "CalamineSheet") -> list[Row]:

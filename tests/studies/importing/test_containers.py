@@ -191,5 +191,5 @@ def test_the_command_joins_files(saved):
 
 
 def test_running_out_of_memory_gives_a_message(file, monkeypatch):
-    monkeypatch.setattr(selection, "scan_file", lambda *_: bytearray(2**62))
+    monkeypatch.setattr(selection, "scan_table", lambda *_: bytearray(2**62))
     assert "not enough memory" in file.refusal(JANUARY)

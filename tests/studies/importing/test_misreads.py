@@ -112,6 +112,11 @@ def test_utc_beside_local_time_loses_no_row_at_a_clock_change(file, zone):
     assert outline(record) == ("2023-10-29 00:00", 60, [0, 1, 2])
 
 
+def test_unix_time_beside_a_local_clock_is_read(file):
+    text = "datetime,epoch,MW\n2024-01-31 01:00,1706659200,1\n2024-01-31 01:10,1706659800,2\n"
+    assert outline(file.read(text))[0] == "2024-01-31 00:00"
+
+
 @pytest.mark.parametrize("last", ["24:00", "00:00"])
 def test_days_that_run_to_midnight_have_end_stamps_however_short_the_step(file, last):
     day = rows([1] * 1439, start="2024-01-31 00:01", minutes=1) + f"2024-01-31 {last},2\n"

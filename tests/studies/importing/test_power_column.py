@@ -16,6 +16,8 @@ def table(header):
     [
         "gCO2/kWh,coal,gas,*wind",
         "€/MWh,*Wind",
+        "kr/MWh,*Vindkraft",
+        "Speed,*Energy/MWh",
         "SEK per MWh,*Produktion",
         "Heater kW,*Wind power",
         "Own use (MW),*Hill Farm Limited (MW)",

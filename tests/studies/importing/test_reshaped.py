@@ -24,6 +24,8 @@ def days(names, *dates, cells=None):
         [f"{hour}" for hour in range(24)],
         [f"HE{hour:02}" for hour in range(1, 25)],
         [f"{half}" for half in range(1, 49)],
+        [f"TP{half}" for half in range(1, 49)],
+        [f"{half // 2:02}{half % 2 * 3}0" for half in range(1, 49)],
         [f"Q{quarter}" for quarter in range(1, 97)],
     ],
     ids=lambda names: names[0],
@@ -51,6 +53,14 @@ def test_a_row_for_the_day_of_25_hours(file, names, short_day):
     assert outline(record) == ("2023-10-27 22:00", 60, list(range(1, 50)))
 
 
+def test_the_column_of_the_repeated_hour_may_stand_last(file):
+    names = [*(f"{hour % 24}:00" for hour in range(1, 25)), "02:00 (DST)"]
+    cells = [[*range(1, 25), ""], [25, 26, *range(28, 50), 27]]
+    text = days(names, "2023-11-04", "2023-11-05", cells=cells)
+    record = file.read(text, unit="MW", timezone="America/Chicago")
+    assert outline(record) == ("2023-11-04 05:00", 60, list(range(1, 50)))
+
+
 def test_a_day_that_starts_at_six_is_refused(file):
     names = [f"{hour % 24:02}:00" for hour in range(6, 30)]
     assert "no new date" in file.refusal(days(names, "2024-01-30", "2024-01-31"), unit="MW")
@@ -65,6 +75,7 @@ def test_24_columns_that_may_be_hours_or_turbines_are_refused(file):
     "title",
     [
         "Hill Farm daily report for 2024-01-31",
+        "Wind generated on 2024-01-31\nGenerated: 2024-02-02",
         "Date:,31.01.2024",
         '"Report of January 31, 2024"\nExported 2024-02-02 09:00',
         "# 2024年1月31日の実績",

@@ -146,3 +146,11 @@ def test_a_file_that_holds_no_series_is_refused_with_its_cause(file, content, ca
 )
 def test_an_option_that_does_not_fit_is_refused_with_its_fix(file, options, fix):
     assert fix in file.refusal(HEADER + rows([1, 2]), **options)
+
+
+def test_a_short_record_above_wide_rows_is_no_header(file):
+    body = "".join(f"FUEL,20240131,{period},5,6,{period},8\n" for period in range(1, 49))
+    text = f"HDR,HALF HOURLY\n{body}FTR,48\n"
+    assert "--column" in file.refusal(text)
+    record = file.read(time_column=("2", "3"), column="6", unit="MW")
+    assert outline(record) == ("2024-01-31 00:00", 30, list(range(1, 49)))

@@ -60,6 +60,16 @@ def test_two_sheets_with_data_need_the_option(file):
     assert power(file.read(sheet="west")) == [3, 4]
 
 
+def test_sheets_of_one_day_each_may_be_joined(file):
+    def day(date, clock, first):
+        return [["Date", date], ["Time", "MW"], [time(*clock[0]), first], [time(*clock[1]), 2]]
+
+    late, early = ((23, 0), (23, 30)), ((0, 0), (0, 30))
+    save(file, Notes=[["Hill"]], A=day(MIDNIGHT, late, 1), B=day(date(2024, 2, 1), early, 3))
+    assert "--sheet '*'" in file.refusal()
+    assert outline(file.read(sheet="*")) == ("2024-01-31 23:00", 30, [1, 2, 3, 2])
+
+
 def test_an_error_names_the_row_as_excel_numbers_it(file):
     save(file, Data=[[], [], *data(1, "oops")])
     assert "line 5: 'oops'" in file.refusal()
