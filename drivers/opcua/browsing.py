@@ -8,6 +8,7 @@ from contextlib import suppress
 from asyncua import ua
 
 from config.opcua import NodePoint, parse_node
+from config.point_checks import COARSEST_STEP
 from config.points import PointKind, Quantity
 from drivers.errors import DeviceError, RefusedError
 from drivers.opcua.session import Session, refusal, translating_errors
@@ -17,7 +18,6 @@ LONGEST_BROWSE_S = 15.0
 MOST_NODES = 50_000
 MOST_MATCHES = 3
 LEAST_LIKENESS = 0.6
-COARSEST_STEP = 0.1  # of the rating
 CURRENT_WRITE = 1 << ua.AccessLevel.CurrentWrite
 
 
