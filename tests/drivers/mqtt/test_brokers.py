@@ -99,6 +99,18 @@ async def test_an_order_waits_for_a_restart_and_no_shadow_takes_it(broker, netwo
     assert " as keel (" in broker.log.read_text()
 
 
+async def test_the_order_topic_of_an_earlier_site_file_is_dropped(broker, network):
+    async with connected(network.port, points={"grid.order": {"link": "a", "topic": "former"}}):
+        pass
+    await publish(broker.port, ("former", "queued"))
+    carried = bytearray()
+    network.downstream = lambda chunk: carried.extend(chunk) or chunk
+    async with connected(network.port) as rig:
+        await publish(broker.port, ("former", "live"))
+        await settled(rig, broker.port)
+    assert (b"queued" in carried, b"live" in carried, rig.messages) == (True, False, [])
+
+
 async def test_a_queued_reading_is_never_taken_for_a_fresh_one(tmp_path):
     with Mosquitto(tmp_path, "queue_qos0_messages true") as broker:
         async with Network(broker.port) as network, connected(network.port) as rig:
