@@ -131,12 +131,23 @@ def _warnings(site: Site) -> Iterator[str]:
         yield "wind.limit is never written, as farm.curtailable is false"
     yield from narrow_inputs(site)
     yield from _grid_warnings(site, wired)
+    yield from _market_warnings(site, wired)
     used = {each.link for each in (*mapped_points(site).values(), *site.devices.values())}
     for name, link in site.links.items():
         if not isinstance(link, MqttLink) and name not in used:
             yield f"links.{name} has no point, so it is not opened"
         if isinstance(link, OpcUaLink) and link.password_file and link.security == "none":
             yield f'links.{name} gives its password to any server there; set security = "encrypt"'
+
+
+def _market_warnings(site: Site, wired: set[str]) -> Iterator[str]:
+    planner = site.planner
+    if planner.strategy != "follow" and "market.schedule" in wired:
+        yield 'market.schedule is refused, as planner.strategy is not "follow"'
+    if planner.strategy == "follow" and not ("market.schedule" in wired or site.http.token_file):
+        yield "no market.schedule and no http.token_file: no schedule can reach follow"
+    if planner.objective == "profit" and "market.prices" not in wired:
+        yield f"no market.prices: profit is planned at a flat {site.costs.price_per_mwh:g} a MWh"
 
 
 def _grid_warnings(site: Site, wired: set[str]) -> Iterator[str]:

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from config.section import Fraction, NonNegative, Section, Whole
+from config.section import Fraction, NonNegative, Positive, Section, Whole
 
 PeriodMinutes = Literal[5, 10, 15, 20, 30, 60]
 
@@ -31,6 +31,9 @@ class Market(Section):
     )
     penalties: tuple[Penalty, ...] = Field((), description="Charges on a miss. Bands add up.")
     premium_per_mwh: NonNegative = Field(0, description="Support paid on wind not curtailed.")
+    price_limit_per_mwh: Positive = Field(
+        20_000, description="A price message is refused if a price is further than this from 0."
+    )
 
     @field_validator("daily_gate", mode="before")
     @classmethod

@@ -87,6 +87,8 @@ def _whole_kinds(site: Site) -> dict[str, PointKind]:
         "grid.frequency": PointKind(Quantity.FREQUENCY, 0.9 * least_hz, 1.1 * most_hz, margin=0),
         "grid.breaker": PointKind(Quantity.STATE),
         "grid.order": PointKind(Quantity.MESSAGE),
+        "market.prices": PointKind(Quantity.MESSAGE),
+        "market.schedule": PointKind(Quantity.MESSAGE),
     }
     for name in site.battery_names:
         is_vrb = site.vrb and name == "vrb"

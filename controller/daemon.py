@@ -83,6 +83,12 @@ class Daemon:
             self._parts.supervisor.trust(command.battery)
         return Receipt(done=done, stored=await self._parts.store.save())
 
+    async def follow(self, schedule: bytes, source: str = "api") -> Receipt:
+        """Take a trader's levels for the open periods. Raises RefusedError."""
+        done = self._parts.planning.take_schedule(schedule)
+        self._parts.event_log.note(EventKind.SCHEDULE, f"{done}, from {source}")
+        return Receipt(done=done, stored=await self._parts.store.save())
+
     def refused(self, text: str) -> None:
         """Log a command that never got as far as `command`."""
         self._parts.event_log.refused(text)
@@ -109,9 +115,10 @@ class Daemon:
             parts.store.save_if_due()
             return
         try:
-            parts.planning.receive_forecast(message.payload)
+            if done := parts.planning.receive(message):
+                parts.event_log.note(EventKind.SCHEDULE, f"{done}, from mqtt")
         except RefusedError as error:
-            parts.event_log.refused(f"forecast: {error}")
+            parts.event_log.refused(f"{message.channel}: {error}")
 
     async def _run_loop(self, after_tick: Callable[[], None]) -> None:
         while True:

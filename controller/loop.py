@@ -44,6 +44,7 @@ class ControlLoop:
         level_mw = aim.level_at(utc_s) if isinstance(aim, Schedule) else None
         self.last = tick = Tick(sensed, snapshot, setpoints, self._law_state, level_mw)
         parts.totals.add(tick, planning.delivery(utc_s))
+        planning.record(tick)
         breaches = parts.breaches.update(tick)
         if has_inputs:
             planning.look_ahead(tick)

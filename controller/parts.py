@@ -58,4 +58,5 @@ class Parts:
             wear={name: replace(each) for name, each in self.totals.wear.items()},
             batteries=self.site.battery_names,
             socs=self.supervisor.socs(),
+            market=self.planning.trading.notes(),
         )

@@ -39,7 +39,18 @@ CONNECTING = LinkStatus(up=False, problem="connecting")  # until its first try h
 
 class Channel(StrEnum):
     FORECAST = "forecast"  # from the point `wind.forecast`
+    PRICES = "prices"  # from the point `market.prices`
+    SCHEDULE = "schedule"  # from the point `market.schedule`
     ORDER = "order"  # from the point `grid.order`
+
+
+# The points whose messages reach the daemon whole.
+CHANNELS = {
+    "wind.forecast": Channel.FORECAST,
+    "market.prices": Channel.PRICES,
+    "market.schedule": Channel.SCHEDULE,
+    "grid.order": Channel.ORDER,
+}
 
 
 class Message(NamedTuple):

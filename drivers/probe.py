@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -14,6 +14,9 @@ from config.profile import Profile, Setting
 from config.site import Site
 from config.wiring import Point
 from controller.clock import RealClock
+from controller.market.ledger import Ledger
+from controller.market.outside import OutsideSchedule
+from controller.market.prices import PriceFeed
 from controller.orders.commands import RefusedError
 from controller.ports import LinkStatus
 from controller.scheduling.forecasts import Forecasts
@@ -29,6 +32,13 @@ from drivers.sunspec.control import UNGUARDED, SunSpecControl
 LONGEST_WAIT_S = 10.0  # for readings that come by subscription
 RETAINED_WAIT_S = 0.3
 SHOWN_BYTES = 40
+
+# What takes each message in the daemon, with nothing known before it.
+MESSAGE_CHECKS: dict[str, Callable[[Site], Callable[[bytes, float], object]]] = {
+    "wind.forecast": lambda site: Forecasts(site).receive,
+    "market.prices": lambda site: PriceFeed(site, Ledger(site, lambda _: None)).receive,
+    "market.schedule": lambda site: OutsideSchedule(site, lambda _: False, {}, 0).take,
+}
 
 
 class Row(NamedTuple):
@@ -191,8 +201,8 @@ class _Judge:
     def _seen(self, row: Row, point: Point | None, kind: PointKind, seen: Observation) -> Row:
         name = row.name
         row = row._replace(raw=_raw(point, seen))
-        if name == "wind.forecast" and isinstance(seen.raw, bytes) and not seen.problem:
-            return self._forecast(row, seen.raw)
+        if name in MESSAGE_CHECKS and isinstance(seen.raw, bytes) and not seen.problem:
+            return self._message(row, seen.raw)
         if seen.value is None:
             if _may_be_silent(name, kind):
                 return row._replace(verdict=seen.problem or "received")
@@ -206,9 +216,9 @@ class _Judge:
             return row.flagged(f"IMPLAUSIBLE: {self._balance}")
         return row._replace(verdict=_state(name, seen.value))
 
-    def _forecast(self, row: Row, payload: bytes) -> Row:
+    def _message(self, row: Row, payload: bytes) -> Row:
         try:
-            Forecasts(self._site).receive(payload, time.time())
+            MESSAGE_CHECKS[row.name](self._site)(payload, time.time())
         except RefusedError as error:
             return row.flagged(f"REFUSED: {error}")
         return row

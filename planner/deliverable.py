@@ -32,7 +32,7 @@ def deliverable_mw(
         if step_mw is not None and before_mw is not None:
             low_mw, high_mw = max(before_mw - step_mw, 0.0), min(before_mw + step_mw, high_mw)
         most_mw = min(max(most_mw, low_mw), high_mw)
-        ranges_mw[period.start_s] = min(max(least_mw, low_mw), most_mw), most_mw
+        ranges_mw[period.start_s] = round(min(max(least_mw, low_mw), most_mw), 6), round(most_mw, 6)
 
         wanted_mw, before_mw = period.power_mw - wind_mw, period.power_mw
         for n, (battery, soc) in enumerate(stores):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from zoneinfo import ZoneInfo
 
-from controller.interface.status import BatteryStatus, EventStatus, Status
+from controller.interface.status import BatteryStatus, EventStatus, MarketStatus, Status
 
 PERIODS_SHOWN = 6
 
@@ -25,6 +25,8 @@ def status_lines(status: Status) -> Iterator[str]:
         for period in status.schedule[:PERIODS_SHOWN]
     ]
     yield from _rows("Schedule", periods)
+    if status.market:
+        yield from _rows("Market", list(_market(status.market)))
     yield from _rows("Orders", [f"{order.text}, from {order.source}" for order in status.orders])
     yield from _rows("Alarms", [f"{alarm.severity}: {alarm.message}" for alarm in status.alarms])
     links = ", ".join(f"{link.name} {'up' if link.up else 'DOWN'}" for link in status.links)
@@ -40,6 +42,15 @@ def _battery(battery: BatteryStatus) -> str:
     soc = "unknown" if battery.soc is None else f"{battery.soc:.1%}"
     setpoint = f"set to {battery.setpoint_mw:z.2f} MW by {battery.limit}"
     return f"{_mw(battery.power_mw)}  SOC {soc}, {setpoint}"
+
+
+def _market(market: MarketStatus) -> Iterator[str]:
+    unit = f" {market.currency}" if market.currency else ""
+    yield "no price" if market.price is None else f"{market.price:z.2f}{unit} a MWh"
+    for span, money in market.money.items():
+        if money:
+            mark = ", an estimate" if money.is_estimate else ""
+            yield f"{span.replace('_', ' ')}: profit {money.profit:z,.0f}{unit}{mark}"
 
 
 def _rows(label: str, texts: Sequence[str]) -> Iterator[str]:

@@ -6,6 +6,7 @@ from importlib import metadata
 
 from controller.instants import instant
 from controller.interface import status
+from controller.interface.describe_market import describe_market
 from controller.law import Limit
 from controller.loop import ControlLoop
 from controller.parts import Parts
@@ -52,6 +53,7 @@ def describe(parts: Parts, loop: ControlLoop, timer: TickTimer) -> status.Status
             curtailed_mwh=parts.totals.curtailed_mwh,
             limit_seconds=parts.totals.limit_seconds,
         ),
+        market=describe_market(site, parts.planning.trading, parts.wall.now_s()),
         estimated=sorted(loop.last.sensed.estimated) if loop.last else [],
     )
 

@@ -13,6 +13,8 @@ from config.errors import InputError
 from config.service import Http, host_and_port
 from controller.daemon import Daemon
 from controller.interface.metrics import exposition
+from controller.market.trading import NotFollowingError
+from controller.messages import LARGEST_MESSAGE_BYTES
 from controller.orders.commands import LARGEST_COMMAND_BYTES, RefusedError, parse_command
 from controller.store.database import RECENT_EVENTS
 from controller.store.export import periods_csv
@@ -71,7 +73,7 @@ async def _listen(server: web.Server, listen: str) -> asyncio.Server:
 
 def _application(api: "Api") -> web.Application:
     daemon = api.daemon
-    application = web.Application(client_max_size=LARGEST_COMMAND_BYTES + 1)
+    application = web.Application(client_max_size=LARGEST_MESSAGE_BYTES + 1)
     application.add_routes(
         [
             web.get("/", api.page),
@@ -83,6 +85,7 @@ def _application(api: "Api") -> web.Application:
             web.get("/api/events", api.events),
             web.get("/api/periods.csv", api.periods, allow_head=False),
             web.post("/api/commands", api.command),
+            web.post("/api/schedule", api.schedule),
         ]
     )
     application.on_response_prepare.append(_add_headers)
@@ -131,31 +134,50 @@ class Api:
         return response
 
     async def command(self, request: web.Request) -> web.Response:
-        if self._token is None:
-            return _error(403, "commands are off: the site file has no http.token_file")
-        offered = request.headers.get("Authorization", "").encode("utf-8", "replace")
-        if not hmac.compare_digest(offered, f"Bearer {self._token}".encode()):
-            refusal = self._refuse(request, 401, "the token is missing or wrong")
-            refusal.headers["WWW-Authenticate"] = "Bearer"
-            return refusal
-        too_large = f"a command has at most {LARGEST_COMMAND_BYTES} bytes"
-        if (request.content_length or 0) > LARGEST_COMMAND_BYTES:
-            return self._refuse(request, 413, too_large)
+        body = await self._body(request, "command", LARGEST_COMMAND_BYTES)
+        if isinstance(body, web.Response):
+            return body
         try:
-            command = parse_command(await asyncio.wait_for(request.read(), BODY_TIMEOUT_S))
-        except web.HTTPRequestEntityTooLarge:
-            return self._refuse(request, 413, too_large)
-        except TimeoutError:
-            return self._refuse(request, 408, f"the body took over {BODY_TIMEOUT_S:g} s")
+            command = parse_command(body)
         except RefusedError as error:
-            return self._refuse(request, 400, str(error))
+            return self._refuse(request, "command", 400, str(error))
         try:
             return _json(await self.daemon.command(command, f"api {request.remote}"))
         except RefusedError as error:
             return _error(409, str(error))
 
-    def _refuse(self, request: web.Request, status: int, reason: str) -> web.Response:
-        self.daemon.refused(f"command from api {request.remote}: {reason}")
+    async def schedule(self, request: web.Request) -> web.Response:
+        body = await self._body(request, "schedule", LARGEST_MESSAGE_BYTES)
+        if isinstance(body, web.Response):
+            return body
+        try:
+            return _json(await self.daemon.follow(body, f"api {request.remote}"))
+        except RefusedError as error:
+            status = 409 if isinstance(error, NotFollowingError) else 400
+            return self._refuse(request, "schedule", status, str(error))
+
+    async def _body(self, request: web.Request, kind: str, most_bytes: int) -> bytes | web.Response:
+        """What a client with the token has sent, or else the refusal."""
+        if self._token is None:
+            return _error(403, f"{kind}s are off: the site file has no http.token_file")
+        offered = request.headers.get("Authorization", "").encode("utf-8", "replace")
+        if not hmac.compare_digest(offered, f"Bearer {self._token}".encode()):
+            refusal = self._refuse(request, kind, 401, "the token is missing or wrong")
+            refusal.headers["WWW-Authenticate"] = "Bearer"
+            return refusal
+        try:
+            if (request.content_length or 0) <= most_bytes:
+                body = await asyncio.wait_for(request.read(), BODY_TIMEOUT_S)
+                if len(body) <= most_bytes:
+                    return body
+        except TimeoutError:
+            return self._refuse(request, kind, 408, f"the body took over {BODY_TIMEOUT_S:g} s")
+        except web.HTTPRequestEntityTooLarge:
+            pass
+        return self._refuse(request, kind, 413, f"a {kind} has at most {most_bytes} bytes")
+
+    def _refuse(self, request: web.Request, kind: str, status: int, reason: str) -> web.Response:
+        self.daemon.refused(f"{kind} from api {request.remote}: {reason}")
         return _error(status, reason)
 
 

@@ -16,6 +16,7 @@ from controller.orders.book import OrderName
 from controller.supervision.alarms import Code, Severity
 from controller.supervision.operating_state import OperatingState
 from controller.tick_timer import BOUNDS_S, TickTimer, Timings
+from planner.settlement import PARTS
 
 WATTS, JOULES = 1e6, 3.6e9  # in a MW, and in a MWh
 # The unit in a metric's name decides how the status's number is scaled.
@@ -58,6 +59,13 @@ def _one_of(names: Iterable[str], *chosen: str) -> Values:
 def _alarms(status: Status) -> Values:
     raised = [(alarm.code, alarm.severity) for alarm in status.alarms]
     return {key: raised.count(key) for key in itertools.product(Code, Severity)}
+
+
+def _money(status: Status, *names: str) -> dict[tuple[str, ...], float | None]:
+    spans = status.market.money if status.market else {}
+    return {
+        (span, name): getattr(each, name) for span, each in spans.items() if each for name in names
+    }
 
 
 def _timestamp(moment: datetime | None) -> float | None:
@@ -148,6 +156,15 @@ FAMILIES = (
     Family("forecast_issued_timestamp_seconds", "When the last good outside forecast was issued.",
            lambda s: _timestamp(s.forecast.issued_at)),
     Family("forecast_refusals_total", "Outside forecasts refused.", lambda s: s.forecast.refusals),
+
+    Family("price", "The current period's price for a MWh, in the market's currency.",
+           lambda s: s.market.price if s.market else None),
+    Family("priced_until_timestamp_seconds", "How far ahead the prices are known.",
+           lambda s: _timestamp(s.market.priced_until if s.market else None)),
+    Family("money", "Profit and its parts: period, last_period, today and yesterday.",
+           lambda s: _money(s, *PARTS), ("span", "part")),
+    Family("money_estimated", "1 while that money is an estimate.",
+           lambda s: {key[:1]: flag for key, flag in _money(s, "is_estimate").items()}, ("span",)),
 
     Family("link_up", "1 while the link is up.",
            lambda s: {(link.name,): link.up for link in s.links}, ("link",)),

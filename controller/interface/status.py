@@ -5,9 +5,9 @@ None, which is `null` in JSON, means unknown or that there is no such thing at t
 
 from collections.abc import Iterable
 from datetime import datetime
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from controller.instants import instant
 from controller.law import Limit
@@ -21,11 +21,19 @@ class View(BaseModel):
     model_config = ConfigDict(frozen=True)
 
 
+# A number that JSON leaves out where there is none.
+IfAny = Annotated[float | None, Field(exclude_if=lambda value: value is None)]
+
+
 class PeriodStatus(View):
     start: datetime
     end: datetime
     power_mw: float
     firm: bool
+    # What the plant could deliver, while the period is open.
+    min_mw: IfAny = None
+    max_mw: IfAny = None
+    price: IfAny = None
 
 
 class ScheduleStatus(View):
@@ -122,6 +130,25 @@ class ForecastStatus(View):
     rmse_mw: dict[int, float]  # by lead time in seconds
 
 
+class MoneyStatus(View):
+    profit: float
+    sales: float
+    imbalance: float
+    premium: float
+    penalties: float
+    wear: float
+    is_estimate: bool
+
+
+class MarketStatus(View):
+    currency: str | None
+    price: float | None  # of the current period, for a MWh
+    priced_until: datetime | None
+    issued_at: datetime | None  # of the newest prices
+    refusals: int
+    money: dict[str, MoneyStatus | None]  # period, last_period, today and yesterday
+
+
 class Totals(View):
     """Since the start."""
 
@@ -155,6 +182,7 @@ class Status(View):
     plan: PlanStatus
     forecast: ForecastStatus
     totals: Totals
+    market: MarketStatus | None = None  # None at a site that knows no price
     estimated: list[str] = []  # the points for which an estimate stands in
 
 

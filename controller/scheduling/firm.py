@@ -49,8 +49,8 @@ class FirmPeriods:
         for start_s, end_s in list(self.gaps(period.start_s, period.start_s + period_s)):
             if end_s <= now_s:
                 continue
-            bess_mw = period.bess_mw if end_s - start_s == period_s else ()
-            new.append(FirmPeriod(start_s, end_s, period.power_mw, bess_mw))
+            plan = period[3:] if end_s - start_s == period_s else ()
+            new.append(FirmPeriod(start_s, end_s, period.power_mw, *plan))
             insort(self._by_time, new[-1])
         self._by_age.extend(new)
         while len(self._by_age) > RECENT_PERIODS:
@@ -72,6 +72,6 @@ class FirmPeriods:
         end_s = start_s + period_s
         parts = list(takewhile(lambda period: period.start_s < end_s, self.since(start_s)))
         if (parts[0].start_s, parts[0].end_s) == (start_s, end_s):
-            return Period(start_s, parts[0].power_mw, True, parts[0].bess_mw)
+            return Period(start_s, parts[0].power_mw, True, *parts[0][3:])
         seconds = [min(part.end_s, end_s) - max(part.start_s, start_s) for part in parts]
         return Period(start_s, fmean([part.power_mw for part in parts], seconds), True)

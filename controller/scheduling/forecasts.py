@@ -1,29 +1,23 @@
 """The forecaster, fed with the farm's readings and with the outside forecasts that are sound."""
 
-import asyncio
-import contextlib
 import math
 from typing import Annotated
 
 import numpy as np
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from config.section import Number
 from config.site import Site
 from controller.instants import iso
 from controller.law import Snapshot
-from controller.orders.commands import RefusedError, refusal
+from controller.messages import CLOCK_SKEW_S, MOST_VALUES, parse_message
+from controller.orders.commands import RefusedError
 from controller.supervision.alarms import Alarm, Code, Severity
 from planner.forecaster import OwnForecaster
 from planner.series import Series
 
-LARGEST_FORECAST_BYTES = 128 * 1024
-MOST_VALUES = 4096
-CLOCK_SKEW_S = 300.0
 # A farm whose limit is lifted takes a while to catch up with the wind.
 RECOVERY_S = 60.0
-# In real seconds: the time that a broker takes to hand over a retained message.
-RETAINED_S = 0.2
 # Shares of rated output. Beyond the first two, the unit must be kW or per cent.
 LEAST, MOST = -0.05, 1.2
 STRONG_WIND = 0.25
@@ -51,7 +45,6 @@ class Forecasts:
         self._end_s = -math.inf
         self._refusal = ""
         self._recovering_s = 0.0
-        self._has_heard = asyncio.Event()
         self._wind_mw: float | None = None
         self._in_use: Series | None = None
         self._checked_s = -math.inf
@@ -75,17 +68,10 @@ class Forecasts:
         if self._in_use and abs(time_s - self._checked_s) >= RECHECK_S:
             self._check_in_use(self._in_use, time_s)
 
-    async def wait_for_first(self) -> None:
-        """A first start fixes every period inside the gate, so a forecast is worth a moment."""
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(RETAINED_S):
-                await self._has_heard.wait()
-
     def receive(self, payload: bytes, now_s: float) -> None:
         """Use this forecast, or raise RefusedError."""
-        self._has_heard.set()
         try:
-            message = _parse(payload)
+            message = parse_message(ForecastMessage, payload)
             start_s, power_mw = message.start.timestamp(), np.array(message.power_mw)
             series = Series(start_s, message.step_minutes * 60, power_mw)
             self._check_times(message.issued_at.timestamp(), series, now_s)
@@ -159,12 +145,3 @@ class Forecasts:
             raise RefusedError(
                 f"it is zero for the next hour, but the wind is {self._wind_mw:.1f} MW"
             )
-
-
-def _parse(payload: bytes) -> ForecastMessage:
-    if len(payload) > LARGEST_FORECAST_BYTES:
-        raise RefusedError(f"a forecast has at most {LARGEST_FORECAST_BYTES} bytes")
-    try:
-        return ForecastMessage.model_validate_json(payload)
-    except ValidationError as error:
-        raise RefusedError(f"it is malformed: {refusal(error)}") from None

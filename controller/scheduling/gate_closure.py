@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 from config.site import Site
 from controller.law import Law
+from controller.market.trading import Trading
 from controller.orders.book import OrderBook
 from controller.ports import Clock
 from controller.scheduling.firm import FirmPeriods
 from controller.scheduling.runner import LATE_AFTER_S, Ahead, StrategyRunner
 from controller.store.writer import StateWriter
 from planner import gate
+from planner.deliverable import deliverable_mw
 from planner.fallback import fallback_plan
 from planner.forecast import Forecaster
 from planner.schedule import Period, Schedule
@@ -20,6 +23,12 @@ from planner.strategy import Plan, Situation
 # A plan starts this far before its gate closure, which leaves it at least half a tick.
 LEAD_TICKS, SHORTEST_LEAD_S = 1.5, 1.0
 SHORTEST_REDRAFT_S = 10.0
+
+
+class _Planned(NamedTuple):
+    schedule: Schedule
+    ranges_mw: dict[float, tuple[float, float]]
+    relaxations: tuple[str, ...]
 
 
 class Scheduling(StrategyRunner):
@@ -32,12 +41,13 @@ class Scheduling(StrategyRunner):
         firm: FirmPeriods,
         store: StateWriter,
         orders: OrderBook,
+        trading: Trading,
         announce: Callable[[], None],
     ) -> None:
         super().__init__(site, clock, law, forecaster)
         self._store, self._orders, self._announce = store, orders, announce
         self._scheduler = scheduler_for(site)
-        self._firm = firm
+        self._firm, self._trading = firm, trading
         self._draft = Schedule(site.market.period_s)
         self._drafted_s = -math.inf
 
@@ -50,6 +60,9 @@ class Scheduling(StrategyRunner):
         tick_s, monotonic_s = ahead.snapshot.seconds, self._clock.monotonic()
         open_s = self._firm.covered_until_s(next_s) // market.period_s * market.period_s
         closure_s = gate.closure_s(self._site, open_s)
+        # A daily gate closes too seldom to keep the open periods fresh.
+        if market.daily_gate and monotonic_s - self._drafted_s >= market.period_s:
+            self._is_outdated = True
         if closure_s - (next_s - tick_s) < max(LEAD_TICKS * tick_s, SHORTEST_LEAD_S):
             now_s = max(closure_s, next_s)
         elif (
@@ -65,7 +78,17 @@ class Scheduling(StrategyRunner):
         orders = self._orders.at(max(open_s, now_s))
         plant = self._law.plant_state(ahead.snapshot._replace(orders=orders))
         before = self._before(now_s)
-        situation = gate.situation_at(self._site, now_s, before, self._forecaster, plant)
+        prices, errors_mw = self._trading.prices_at(now_s)
+        situation = gate.situation_at(
+            self._site,
+            now_s,
+            before,
+            self._forecaster,
+            plant,
+            prices=prices,
+            errors_mw=errors_mw,
+            outside=self._trading.levels_at(now_s),
+        )
         self.task.start(self._plan(now_s, before, situation))
 
     def drafts(self, now_s: float) -> tuple[Period, ...]:
@@ -83,12 +106,16 @@ class Scheduling(StrategyRunner):
     async def _plan(self, now_s: float, before: Schedule, situation: Situation) -> None:
         site = self._site
 
-        def commit(plan: Plan) -> tuple[Schedule, tuple[str, ...]]:
-            return gate.commit(site, now_s, before, situation, plan), plan.relaxations
+        def commit(plan: Plan) -> _Planned:
+            schedule = gate.commit(site, now_s, before, situation, plan)
+            ranges_mw = deliverable_mw(site, situation, schedule.since(now_s))
+            return _Planned(schedule, ranges_mw, plan.relaxations)
 
         solved = await self._solve(lambda: commit(self._scheduler.plan(situation)), LATE_AFTER_S)
-        schedule, relaxations = solved or commit(fallback_plan(site, situation))
+        schedule, self.ranges_mw, relaxations = solved or commit(fallback_plan(site, situation))
         self.relaxations.update(relaxations)
+        if situation.outside is not None:
+            self._trading.outside.compare(situation.outside, schedule.since(now_s))
         planned = schedule.since(situation.open_starts_s[0])
         self._draft = Schedule(schedule.period_s, tuple(each for each in planned if not each.firm))
         closed = [each for each in planned if each.firm]

@@ -1,11 +1,15 @@
 """All that looks beyond the tick: the forecast, the strategy and the published schedule."""
 
+import asyncio
+import contextlib
+
 from config.site import Site
 from controller.instants import instant
 from controller.interface.status import PeriodStatus, ScheduleStatus
 from controller.law import BatteryReading, Law, Snapshot, State
+from controller.market.trading import Trading
 from controller.orders.book import OrderBook
-from controller.ports import Clock, Field
+from controller.ports import CHANNELS, Channel, Clock, Field, Message
 from controller.scheduling.firm import FirmPeriods
 from controller.scheduling.forecasts import Forecasts
 from controller.scheduling.gate_closure import Scheduling
@@ -25,6 +29,8 @@ from planner.strategies import has_schedule
 LEARNED_INTERVAL_S = 3600.0
 # The first plan may hold up its tick this long, so that control starts with a level.
 FIRST_PLAN_S = 0.5
+# In real seconds: the time that a broker takes to hand over its retained messages.
+RETAINED_S = 0.2
 
 
 class Planning:
@@ -43,9 +49,15 @@ class Planning:
         self._store, self._shadow, self._batteries = store, shadow, batteries_of(site)
         self.forecasts = Forecasts(site)
         self._firm = FirmPeriods(store.found.firm)
+        self.trading = Trading(site, field.points, store, lambda at_s: bool(self._firm.at(at_s)))
+        self._heard: dict[Channel, asyncio.Event] = {
+            channel: asyncio.Event()
+            for point, channel in CHANNELS.items()
+            if point in field.points and channel is not Channel.ORDER
+        }
         common = site, clock, law, self.forecasts.forecaster
         self.runner: StrategyRunner = (
-            Scheduling(*common, self._firm, store, orders, self._publish)
+            Scheduling(*common, self._firm, store, orders, self.trading, self._publish)
             if has_schedule(site)
             else Smoothing(*common)
         )
@@ -66,7 +78,7 @@ class Planning:
     def aim(self, utc_s: float) -> Aim | None:
         """A firm level is delivered, whichever strategy promised it."""
         if self._wall.is_known and (firm := self._firm.at(utc_s)):
-            period = Period(firm.start_s, firm.power_mw, True, firm.bess_mw)
+            period = Period(firm.start_s, firm.power_mw, True, *firm[3:])
             return Schedule(firm.end_s - firm.start_s, (period,))
         return self.runner.aim(utc_s) if self._can_plan() else None
 
@@ -76,11 +88,16 @@ class Planning:
             return
         self.forecasts.observe(snapshot._replace(time_s=snapshot.time_s - snapshot.seconds), True)
         has_no_aim = self.aim(snapshot.time_s) is None
-        if has_no_aim and has_schedule(self._site) and "wind.forecast" in self._field.points:
-            await self.forecasts.wait_for_first()
+        if has_no_aim and has_schedule(self._site):
+            await self._wait_for_messages()
         self.runner.plan_if_due(Ahead(snapshot, state, sensed.values.get("load.power")))
         if has_no_aim:
             await self.runner.task.wait(FIRST_PLAN_S)
+
+    def record(self, tick: Tick) -> None:
+        if self._wall.is_known:
+            firm = self._firm.at(tick.snapshot.time_s)
+            self.trading.record(tick, firm.wind_mw if firm else None)
 
     def look_ahead(self, tick: Tick) -> None:
         snapshot = tick.snapshot
@@ -96,17 +113,37 @@ class Planning:
         if self._clock.monotonic() - self._learned_s >= LEARNED_INTERVAL_S:
             self.keep_learned()
 
-    def receive_forecast(self, payload: bytes) -> None:
-        """Raises RefusedError."""
-        self.forecasts.receive(payload, self._wall.now_s())
+    def receive(self, message: Message) -> str | None:
+        """Take a forecast, prices or a schedule, and give a line for the log if it needs one.
+
+        Raises RefusedError.
+        """
+        now_s, done = self._wall.now_s(), None
+        if heard := self._heard.get(message.channel):
+            heard.set()
+        if message.channel is Channel.FORECAST:
+            self.forecasts.receive(message.payload, now_s)
+        elif message.channel is Channel.PRICES:
+            self.trading.receive_prices(message.payload, now_s)
+        else:
+            done = self.trading.followed().receive(message.payload, message.retained, now_s)
+            self._store.save_soon()
         self.reconsider()
+        return done
+
+    def take_schedule(self, payload: bytes) -> str:
+        """Say what a schedule from the API did, or raise RefusedError."""
+        done = self.trading.followed().take(payload, self._wall.now_s())
+        self.reconsider()
+        return done
 
     def reconsider(self) -> None:
         self.runner.reconsider()
 
     def alarms(self, utc_s: float) -> list[Alarm]:
         has_forecast = "wind.forecast" in self._field.points
-        return self.runner.alarms() + (self.forecasts.alarms(utc_s) if has_forecast else [])
+        alarms = self.runner.alarms() + (self.forecasts.alarms(utc_s) if has_forecast else [])
+        return alarms + (self.trading.alarms(utc_s) if self._wall.is_known else [])
 
     def delivery(self, utc_s: float) -> Delivery | None:
         """The record of the period that this time is in."""
@@ -138,10 +175,7 @@ class Planning:
             for start_s, until_s in self._firm.gaps(draft.start_s, draft.start_s + period_s)
             if until_s > utc_s
         ]
-        return [
-            PeriodStatus(start=instant(start_s), end=instant(until_s), power_mw=mw, firm=firm)
-            for start_s, until_s, mw, firm in sorted(spans)
-        ]
+        return [self._status(*span) for span in sorted(spans)]
 
     def publish_if_changed(self) -> None:
         """The retained schedule starts at the current period, and shows what has been stored."""
@@ -157,6 +191,27 @@ class Planning:
         if not self._shadow and (periods or not has_schedule(self._site)):
             payload = ScheduleStatus(periods=periods).model_dump_json().encode()
             self._field.publish("schedule", payload)
+
+    def _status(self, start_s: float, end_s: float, power_mw: float, firm: bool) -> PeriodStatus:
+        account, period_s = self.trading.ledger.at(start_s), self._site.market.period_s
+        range_mw = None if firm else self.runner.ranges_mw.get(start_s // period_s * period_s)
+        min_mw, max_mw = range_mw or (None, None)
+        return PeriodStatus(
+            start=instant(start_s),
+            end=instant(end_s),
+            power_mw=power_mw,
+            firm=firm,
+            min_mw=min_mw,
+            max_mw=max_mw,
+            price=account.price if account else None,
+        )
+
+    async def _wait_for_messages(self) -> None:
+        """A first start fixes every period inside the gate, so they are worth a moment."""
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(RETAINED_S):
+                for heard in self._heard.values():
+                    await heard.wait()
 
     def _can_plan(self) -> bool:
         return self._wall.is_known or not has_schedule(self._site)

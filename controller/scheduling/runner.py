@@ -39,6 +39,7 @@ class StrategyRunner(ABC):
         self.plans = self.fallbacks = 0
         self.relaxations: Counter[str] = Counter()
         self.duration_s: float | None = None  # of the last solve
+        self.ranges_mw: dict[float, tuple[float, float]] = {}  # what each period could deliver
         self._problem = ""
         self._is_outdated = True
         self._solving: asyncio.Future[Any] | None = None
@@ -55,7 +56,7 @@ class StrategyRunner(ABC):
         return ()
 
     def reconsider(self) -> None:
-        """An order or a forecast has come, which should show before the next plan is due."""
+        """An order or a message has come, which should show before the next plan is due."""
         self._is_outdated = True
 
     def alarms(self) -> list[Alarm]:

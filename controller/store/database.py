@@ -10,6 +10,7 @@ from pathlib import Path
 from pydantic import TypeAdapter
 
 from config.errors import InputError
+from controller.store.accounts import recent_accounts, save_accounts
 from controller.store.records import Checkpoint, Contents, Event, FirmPeriod
 
 FILE_NAME = "windkeel.db"
@@ -39,8 +40,20 @@ MIGRATIONS = [
         id INTEGER PRIMARY KEY, time_s REAL NOT NULL, kind TEXT NOT NULL, text TEXT NOT NULL
     );
     """,
-    # The checkpoint has gained keys that format 1 cannot read, and its copy beside the file.
-    "",
+    # The checkpoint has also gained keys that format 1 cannot read, and its copy beside the file.
+    """
+    ALTER TABLE periods ADD COLUMN plan TEXT NOT NULL DEFAULT '[]';
+    CREATE TABLE accounts (
+        id INTEGER PRIMARY KEY,
+        start_s REAL NOT NULL UNIQUE,
+        end_s REAL NOT NULL,
+        price REAL, long_price REAL, short_price REAL, site_price REAL,
+        seconds REAL NOT NULL,
+        sold_mwh REAL NOT NULL, long_mwh REAL NOT NULL, short_mwh REAL NOT NULL,
+        premium REAL NOT NULL, penalties REAL NOT NULL, wear REAL NOT NULL,
+        error_mwh REAL NOT NULL, error_seconds REAL NOT NULL
+    );
+    """,
 ]
 
 _FIRM = TypeAdapter(list[FirmPeriod], config={"allow_inf_nan": False})
@@ -81,6 +94,11 @@ def connect(path: Path) -> sqlite3.Connection:
     return connection
 
 
+def has_accounts(connection: sqlite3.Connection) -> bool:
+    """A file of format 1 has none until a daemon has opened it."""
+    return bool(connection.execute("PRAGMA user_version").fetchone()[0] > 1)
+
+
 @contextmanager
 def reading(path: Path) -> Iterator[sqlite3.Connection]:
     """Open the file beside a daemon that may or may not be running."""
@@ -102,14 +120,17 @@ def load(connection: sqlite3.Connection) -> Contents:
     """Raises ValueError or TypeError if what is there makes no sense."""
     documents = dict(connection.execute("SELECT name, json FROM documents").fetchall())
     rows = connection.execute(
-        "SELECT start_s, end_s, power_mw, bess_mw FROM periods WHERE power_mw IS NOT NULL "
+        "SELECT start_s, end_s, power_mw, bess_mw, plan FROM periods WHERE power_mw IS NOT NULL "
         "ORDER BY id DESC LIMIT ?",
         [RECENT_PERIODS],
     ).fetchall()
     return Contents(
         checkpoint=Checkpoint.model_validate_json(documents.get("checkpoint", "{}")),
         learned=json.loads(documents.get("learned", "null")),
-        firm=_FIRM.validate_python([(*row[:3], json.loads(row[3])) for row in reversed(rows)]),
+        firm=_FIRM.validate_python(
+            [(*row[:3], json.loads(row[3]), *json.loads(row[4])) for row in reversed(rows)]
+        ),
+        accounts={account.start_s: account for account in recent_accounts(connection)},
         events=last_events(connection, RECENT_EVENTS),
     )
 
@@ -130,10 +151,14 @@ def save(connection: sqlite3.Connection, contents: Contents) -> None:
         connection.execute("BEGIN IMMEDIATE")
         connection.executemany("REPLACE INTO documents VALUES (?, ?)", documents.items())
         connection.executemany(
-            "INSERT INTO periods (start_s, end_s, power_mw, bess_mw) VALUES (?, ?, ?, ?) "
+            "INSERT INTO periods (start_s, end_s, power_mw, bess_mw, plan) VALUES (?, ?, ?, ?, ?) "
             "ON CONFLICT (start_s) DO UPDATE SET end_s = excluded.end_s, "
-            "power_mw = excluded.power_mw, bess_mw = excluded.bess_mw WHERE power_mw IS NULL",
-            [(*period[:3], json.dumps(period.bess_mw)) for period in contents.firm],
+            "power_mw = excluded.power_mw, bess_mw = excluded.bess_mw, plan = excluded.plan "
+            "WHERE power_mw IS NULL",
+            [
+                (*period[:3], json.dumps(period.bess_mw), json.dumps(period[4:]))
+                for period in contents.firm
+            ],
         )
         connection.executemany(
             "INSERT INTO periods (start_s, end_s, seconds, wind_mwh, export_mwh, deviation_mwh) "
@@ -143,6 +168,7 @@ def save(connection: sqlite3.Connection, contents: Contents) -> None:
             "deviation_mwh = deviation_mwh + excluded.deviation_mwh",
             map(astuple, contents.deliveries),
         )
+        save_accounts(connection, contents.accounts.values())
         connection.executemany(
             "INSERT INTO events (time_s, kind, text) VALUES (?, ?, ?)", contents.events
         )
@@ -156,9 +182,10 @@ def _migrate(connection: sqlite3.Connection, version: int) -> None:
 
 def _prune(connection: sqlite3.Connection, has_events: bool) -> None:
     """By order of arrival, so that a wrong clock deletes nothing."""
-    connection.execute(
-        "DELETE FROM periods WHERE id <= (SELECT max(id) FROM periods) - ?", [MOST_PERIODS]
-    )
+    for table in ("periods", "accounts"):
+        connection.execute(
+            f"DELETE FROM {table} WHERE id <= (SELECT max(id) FROM {table}) - ?", [MOST_PERIODS]
+        )
     # Commands are counted apart, so that a flapping alarm cannot push them out.
     for kind in ("kind = 'command'", "kind != 'command'") if has_events else ():
         connection.execute(

@@ -7,16 +7,21 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel, ConfigDict
 
 from controller.orders.book import Order
+from controller.store.accounts import Account
 from planner.life import Wear
 
 
 class FirmPeriod(NamedTuple):
-    """It has its own end, as the site file's period length may change while it is firm."""
+    """It has its own end, as the site file's period length may change while it is firm.
+
+    The fields after `power_mw` are the plan's, as in `Period`.
+    """
 
     start_s: float
     end_s: float
     power_mw: float
     bess_mw: tuple[float, ...] = ()
+    wind_mw: float | None = None
 
 
 @dataclass
@@ -35,6 +40,7 @@ class EventKind(StrEnum):
     COMMAND = "command"
     REFUSED = "refused"
     ORDER = "order"
+    SCHEDULE = "schedule"
     STATE = "state"
     ALARM = "alarm"
     CLEARED = "cleared"
@@ -47,6 +53,12 @@ class Event(NamedTuple):
     text: str
 
 
+class MarketNotes(NamedTuple):
+    prices_issued_s: float | None
+    levels_mw: dict[float, float]  # the trader's, by the start of their period
+    checksum: int  # of the last MQTT message with such levels
+
+
 class Checkpoint(BaseModel):
     """The small things that change all the time."""
 
@@ -57,6 +69,7 @@ class Checkpoint(BaseModel):
     wear: dict[str, Wear] = {}
     batteries: tuple[str, ...] = ()  # `site.battery_names`; format 1 does not have them
     socs: dict[str, float] = {}
+    market: MarketNotes = MarketNotes(None, {}, 0)
 
 
 @dataclass
@@ -67,4 +80,5 @@ class Contents:
     learned: dict[str, Any] | None = None
     firm: list[FirmPeriod] = field(default_factory=list)
     deliveries: list[Delivery] = field(default_factory=list)
+    accounts: dict[float, Account] = field(default_factory=dict)  # by their start
     events: list[Event] = field(default_factory=list)

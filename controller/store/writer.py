@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.ports import Clock
+from controller.store.accounts import Account
 from controller.store.database import RECENT_EVENTS, RECENT_PERIODS
 from controller.store.file import DiskError, StateFile
 from controller.store.rate_limit import RateLimit
@@ -72,6 +73,9 @@ class StateWriter:
         if not deliveries or deliveries[-1].start_s != start_s:
             deliveries.append(Delivery(start_s, end_s))
         return deliveries[-1]
+
+    def add_account(self, account: Account) -> None:
+        self._news.accounts[account.start_s] = account
 
     def save_soon(self) -> None:
         """For what matters, but may come in floods."""
@@ -145,6 +149,7 @@ class StateWriter:
             learned=new.learned or old.learned,
             firm=(old.firm + new.firm)[-RECENT_PERIODS:],
             deliveries=(old.deliveries + new.deliveries)[-RECENT_PERIODS:],
+            accounts=dict(list((old.accounts | new.accounts).items())[-RECENT_PERIODS:]),
             events=(old.events + new.events)[-RECENT_EVENTS:],
         )
         self._unstored = {period.start_s for period in self._news.firm}

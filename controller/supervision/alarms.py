@@ -23,6 +23,8 @@ class Code(StrEnum):
     FARM = "farm"
     GRID = "grid"
     BREACH = "breach"
+    PRICES = "prices"
+    SCHEDULE = "schedule"
 
 
 class Alarm(NamedTuple):

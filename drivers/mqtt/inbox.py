@@ -8,13 +8,11 @@ import structlog
 
 from config.mqtt import TopicPoint
 from controller.orders.book import GRID_POINTS
-from controller.ports import Channel, Clock, Message
+from controller.ports import CHANNELS, Channel, Clock, Message
 from drivers.mqtt.client import MAX_PAYLOAD_BYTES
 from drivers.mqtt.payload import AbsentError, decode_payload
 from drivers.readings import Observation, Readings
 
-# The points whose messages go to the controller whole.
-CHANNELS = {"wind.forecast": Channel.FORECAST, "grid.order": Channel.ORDER}
 TOO_LARGE = f"the payload is larger than {MAX_PAYLOAD_BYTES // 1024} KiB"
 RETAINED_ORDER = "a retained order is not acted on"
 RETAINED_READING = "retained without a timestamp, so its age is unknown"

@@ -57,6 +57,12 @@ class Kind(StrEnum):
     MALFORMED_FORECAST = "malformed-forecast"
     FORECAST_IN_KW = "forecast-in-kw"
     ZERO_FORECAST = "zero-forecast"
+    NO_PRICES = "no-prices"
+    MALFORMED_PRICES = "malformed-prices"
+    IMPLAUSIBLE_PRICES = "implausible-prices"
+    NO_SCHEDULE = "no-schedule"
+    MALFORMED_SCHEDULE = "malformed-schedule"
+    SCHEDULE_IN_KW = "schedule-in-kw"
 
 
 class Value(NamedTuple):
@@ -80,6 +86,16 @@ FORECAST_FAULTS = (
     Kind.FORECAST_IN_KW,
     Kind.ZERO_FORECAST,
 )
+# The faults of a publisher, and the point that it serves.
+MESSAGE_FAULTS = {
+    **dict.fromkeys(FORECAST_FAULTS, "wind.forecast"),
+    **dict.fromkeys(
+        (Kind.NO_PRICES, Kind.MALFORMED_PRICES, Kind.IMPLAUSIBLE_PRICES), "market.prices"
+    ),
+    **dict.fromkeys(
+        (Kind.NO_SCHEDULE, Kind.MALFORMED_SCHEDULE, Kind.SCHEDULE_IN_KW), "market.schedule"
+    ),
+}
 ONCE = (Kind.SOC_JUMP, Kind.LOST_REPLY, Kind.LOST_WRITE)
 SHARE_LEFT = Value("the share of its power that is left", 0, 1)
 TARGETS = ("point", "link", "battery")
@@ -123,7 +139,7 @@ FORMS = {
     Kind.OUTSIDE_CURTAILMENT: Form(None, Value("the MW that the farm is held to", 0)),
     Kind.FREQUENCY: Form(None, Value("the grid's frequency in Hz", 40, 70)),
     Kind.BREAKER_OPEN: Form(),
-    **dict.fromkeys(FORECAST_FAULTS, Form()),
+    **dict.fromkeys(MESSAGE_FAULTS, Form()),
 }
 
 

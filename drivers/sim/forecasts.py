@@ -1,14 +1,15 @@
 """The outside forecast service of the simulated plant."""
 
-import json
 import math
-from datetime import UTC, datetime
+from typing import Any
 
 import numpy as np
 
-from drivers.sim.faults import FORECAST_FAULTS, Kind
+from drivers.sim.faults import Kind
 from drivers.sim.plant import Plant
+from drivers.sim.service import Service, iso
 from drivers.sim.wind import correlated_noise
+from planner.gate import LONGEST_FORECAST_S, horizon_end_s
 
 STEP_MINUTES = 15
 STEP_S = STEP_MINUTES * 60.0
@@ -24,40 +25,18 @@ ERROR_ROWS = 4099
 REVISED = 0.15
 
 
-class ForecastService:
-    """Issues a forecast at the start and then at every quarter of an hour."""
+class ForecastService(Service):
+    point, interval_s = "wind.forecast", STEP_S
+    silence, malformed = Kind.NO_FORECAST, Kind.MALFORMED_FORECAST
 
     def __init__(self, plant: Plant) -> None:
-        self._plant = plant
+        super().__init__(plant)
         self._random = np.random.default_rng([plant.seed, 1])
         self._memory_rows = ERROR_MEMORY_HOURS * 3600 / STEP_S
         self._lasting = correlated_noise(self._random, ERROR_ROWS, self._memory_rows)
-        self._issued: tuple[float, object] | None = None
 
-    def due(self) -> bytes | None:
-        """The message to send now, if there is one. A fault that begins or ends sends one too."""
+    def _document(self, issued_s: float) -> dict[str, Any]:
         plant = self._plant
-        if plant.fault(Kind.NO_FORECAST):
-            self.repeat()
-            return None
-        faults = [
-            fault
-            for fault in plant.faults.active
-            if fault.kind in FORECAST_FAULTS or fault.point == "wind.forecast"
-        ]
-        issue = (plant.utc_s // STEP_S, faults)
-        if issue == self._issued:
-            return None
-        self._issued = issue
-        return self.message()
-
-    def repeat(self) -> None:
-        """Make the next one due at once."""
-        self._issued = None
-
-    def message(self) -> bytes:
-        plant = self._plant
-        issued_s = plant.utc_s - plant.faults.value(Kind.OLD_MESSAGE, "wind.forecast", 0.0)
         start_s = issued_s // STEP_S * STEP_S
         power_mw = self._power_mw(start_s)
         if plant.fault(Kind.SHORT_FORECAST):
@@ -66,18 +45,18 @@ class ForecastService:
             power_mw = [round(each * 1000) for each in power_mw]
         if plant.fault(Kind.ZERO_FORECAST):
             power_mw = [0.0] * len(power_mw)
-        message = {
+        return {
             "issued_at": iso(issued_s),
             "start": iso(start_s),
             "step_minutes": STEP_MINUTES,
             "power_mw": power_mw,
         }
-        payload = json.dumps(message).encode()
-        return payload[: len(payload) // 2] if plant.fault(Kind.MALFORMED_FORECAST) else payload
 
     def _power_mw(self, start_s: float) -> list[float]:
         plant, rated_mw = self._plant, self._plant.site.rated_mw
-        steps = math.ceil((plant.site.planner.horizon_hours + SPARE_HOURS) * 3600 / STEP_S)
+        is_trading = plant.site.planner.objective == "profit"
+        ahead_s = LONGEST_FORECAST_S if is_trading else horizon_end_s(plant.site, start_s) - start_s
+        steps = math.ceil((ahead_s + SPARE_HOURS * 3600) / STEP_S)
         elapsed_s = start_s - plant.started_utc_s
         truth_mw = plant.wind.means_mw(elapsed_s, STEP_S, steps)
 
@@ -89,7 +68,3 @@ class ForecastService:
         spread_mw = (NEAREST_ERROR + (FARTHEST_ERROR - NEAREST_ERROR) * risen) * rated_mw
         power_mw: list[float] = (truth_mw + error * spread_mw).clip(0, rated_mw).round(3).tolist()
         return power_mw
-
-
-def iso(utc_s: float) -> str:
-    return datetime.fromtimestamp(utc_s, UTC).isoformat(timespec="milliseconds")

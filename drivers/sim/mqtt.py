@@ -2,9 +2,7 @@
 
 import asyncio
 import secrets
-from collections.abc import Callable
 from contextlib import AsyncExitStack, suppress
-from typing import Protocol
 
 import aiomqtt
 import structlog
@@ -17,24 +15,13 @@ from drivers.mqtt.dialects import Dialects
 from drivers.mqtt.inbox import is_order_value
 from drivers.mqtt.payload import AbsentError, decode_payload, encode_payload
 from drivers.sim.faults import Kind
-from drivers.sim.forecasts import ForecastService
 from drivers.sim.plant import Plant
+from drivers.sim.publishers import SERVICES
+from drivers.sim.service import Service
 
 RETRY_S = 1.0
 
 log = structlog.get_logger()
-
-
-class Service(Protocol):
-    def due(self) -> bytes | None:
-        """The message to retain now, if there is a new one."""
-
-    def repeat(self) -> None:
-        """Make one due at once."""
-
-
-# Who publishes each message point. One that is not listed stays silent.
-SERVICES: dict[str, Callable[[Plant], Service]] = {"wind.forecast": ForecastService}
 
 
 class Gateway:

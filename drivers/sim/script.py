@@ -17,7 +17,7 @@ from config.site import Site
 from config.toml_file import read_toml
 from config.validation import validate
 from drivers.sim.devices import Physics
-from drivers.sim.faults import FORECAST_FAULTS, FORMS, Fault, Kind
+from drivers.sim.faults import FORMS, MESSAGE_FAULTS, Fault, Kind
 from drivers.sim.plant import physics_for
 from drivers.sim.sunspec import sunspec_inputs
 
@@ -69,8 +69,8 @@ def suggest(name: str, known: Collection[str]) -> str:
 def _problem(fault: Fault, site: Site) -> str | None:
     if fault.kind in NEED_A_LIMIT and not site.farm.curtailable:
         return "the farm takes no limit; set farm.curtailable = true, or remove this fault"
-    if fault.kind in FORECAST_FAULTS and "wind.forecast" not in site.points:
-        return "the site has no point wind.forecast; map it, or remove this fault"
+    if (point := MESSAGE_FAULTS.get(fault.kind)) and point not in site.points:
+        return f"the site has no point {point}; map it, or remove this fault"
     key = FORMS[fault.kind].target
     if key is None or fault.target is None:
         return None

@@ -16,9 +16,18 @@ from windkeel.wind_file import FileOptions, takes_file_options
 def demo(
     wind: WindOption = None,
     speed: Annotated[
-        float, typer.Option(metavar="N", help="Simulated seconds in a real one.")
-    ] = 300,
-    hours: Annotated[float, typer.Option(metavar="H", help="Simulated time to run.")] = 4,
+        float | None,
+        typer.Option(
+            metavar="N", help="Simulated seconds in a real one: 300, or 1200 when trading."
+        ),
+    ] = None,
+    hours: Annotated[
+        float | None,
+        typer.Option(metavar="H", help="Simulated time to run: 4, or 24 when trading."),
+    ] = None,
+    trading: Annotated[
+        bool, typer.Option("--trading", help="A day of bidding for profit, with a lithium battery.")
+    ] = False,
     overrides: Overrides = None,
     *,
     file_options: FileOptions,
@@ -30,14 +39,17 @@ def demo(
 
     from drivers.sim.scada import CannotServeError
     from windkeel.demo.run import run_demo
-    from windkeel.demo.site import demo_overrides, demo_site
+    from windkeel.demo.site import PATH, TRADING_PATH, demo_overrides, demo_site
 
+    path, usual_speed, usual_hours = (TRADING_PATH, 1200, 24) if trading else (PATH, 300, 4)
+    speed = usual_speed if speed is None else speed
+    hours = usual_hours if hours is None else hours
     for flag, value in (("--speed", speed), ("--hours", hours)):
         if not 0 < value < math.inf:
             raise InputError(f"{flag} {value:g}: give a number above 0")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the folder is removed
     with tempfile.TemporaryDirectory(prefix="windkeel-demo-") as state_dir:
-        site = demo_site(demo_overrides(overrides or (), Path(state_dir)))
+        site = demo_site(demo_overrides(overrides or (), Path(state_dir), path), path)
         try:
             asyncio.run(run_demo(site, wind_from(wind, file_options, site), speed, hours))
         except CannotServeError as error:

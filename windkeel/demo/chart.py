@@ -15,19 +15,19 @@ SLACK_MW = 0.1
 
 class Line(NamedTuple):
     style: str
-    values_mw: Sequence[float | None]  # two for each character
+    values: Sequence[float | None]  # two for each character
 
 
-def chart(lines: Sequence[Line], width: int, height: int) -> Text:
+def chart(lines: Sequence[Line], width: int, height: int, unit: str = " MW") -> Text:
     """Where lines meet in one character, it takes the style of the later one."""
-    known = [value for line in lines for value in line.values_mw if value is not None]
+    known = [value for line in lines for value in line.values if value is not None]
     low = math.floor(min(known, default=0) + SLACK_MW)
     high = max(math.ceil(max(known, default=0)), low + 1)
     dots = [[0] * width for _ in range(height)]
     styles = [[""] * width for _ in range(height)]
     for line in lines:
         before = None
-        for x, value in enumerate(line.values_mw):
+        for x, value in enumerate(line.values):
             y = None
             if value is not None:
                 y = round((high - max(value, low)) / (high - low) * (4 * height - 1))
@@ -37,7 +37,7 @@ def chart(lines: Sequence[Line], width: int, height: int) -> Text:
                     styles[each // 4][x // 2] = line.style
             before = y
 
-    labels = {0: f"{high} MW ┤", height - 1: f"{low} MW ┤"}
+    labels = {0: f"{high}{unit} ┤", height - 1: f"{low}{unit} ┤"}
     rows = []
     for row in range(height):
         text = Text(no_wrap=True)

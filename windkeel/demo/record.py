@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from drivers.sim.plant import Plant
+from windkeel.demo.trading import Trading
 
 ON_SCHEDULE = 0.01  # of rated output
 USUAL_RAMP_MINUTES = 10.0
@@ -16,6 +17,7 @@ class Sample(NamedTuple):
     wind_mw: float
     level_mw: float | None  # None under a strategy without a schedule
     export_mw: float
+    price: float | None  # None without a market
 
 
 @dataclass
@@ -60,6 +62,7 @@ class Record:
         self.with_storage = Tally(site.rated_mw, limit_mw, minutes)
         self.no_storage = Tally(site.rated_mw, limit_mw, minutes)
         self.curtailed_mwh = 0.0
+        self.trading = Trading(plant) if "market.prices" in site.points else None
         self.samples: deque[Sample] = deque()
 
     @property
@@ -69,8 +72,11 @@ class Record:
     def add(self, level_mw: float | None) -> None:
         plant = self.plant
         plant.advance()
-        sample = Sample(plant.elapsed_s, plant.farm.available_mw, level_mw, plant.export_mw)
-        hours = (sample.elapsed_s - self.elapsed_s) / 3600
+        hours = (plant.elapsed_s - self.elapsed_s) / 3600
+        if self.trading:
+            self.trading.add(level_mw, hours * 3600)
+        price = self.trading.price if self.trading else None
+        sample = Sample(plant.elapsed_s, plant.farm.available_mw, level_mw, plant.export_mw, price)
         self.with_storage.add(sample, sample.export_mw, hours)
         self.no_storage.add(sample, sample.wind_mw, hours)
         self.curtailed_mwh += (sample.wind_mw - plant.farm.output_mw) * hours

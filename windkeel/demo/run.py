@@ -17,14 +17,15 @@ from windkeel.demo.record import Record
 from windkeel.demo.view import print_summary, showing
 from windkeel.service import serve
 
-SAMPLE_S = 2.7  # no multiple of a tick, so that samples fall on every part of one
-WINDOW_S = 4 * 3600.0
+SAMPLE_TICKS = 2.7  # no whole number, so that samples fall on every part of one
+WINDOW_S, TRADING_WINDOW_S = 4 * 3600.0, 24 * 3600.0
 
 
 async def run_demo(site: Site, wind: Wind | None, speed: float, hours: float) -> None:
     # Starting on the hour makes one run like the next.
     clock, total_s = SimulatedClock(time.time() // 3600 * 3600, speed), hours * 3600
-    record = Record(Plant(site, clock, wind), min(total_s, WINDOW_S))
+    window_s = TRADING_WINDOW_S if "market.prices" in site.points else WINDOW_S
+    record = Record(Plant(site, clock, wind), min(total_s, window_s))
     with showing(record, total_s) as show:
         configure_logs(logging.WARNING)  # after the view, which puts log lines above itself
         async with serve(site, clock) as daemon, serve_plant(record.plant):
@@ -42,8 +43,9 @@ async def _watch(
     daemon: Daemon, record: Record, total_s: float, show: Callable[[str], None]
 ) -> None:
     clock = record.plant.clock
+    sample_s = SAMPLE_TICKS * max(record.plant.site.control.tick_seconds, 1.0)
     while (left_s := total_s - clock.monotonic()) > 0:
-        await clock.sleep(min(SAMPLE_S, left_s))
+        await clock.sleep(min(sample_s, left_s))
         status = daemon.status()
         record.add(status.power.level_mw)
         show(f"{status.state}: {status.reason}")

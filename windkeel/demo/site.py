@@ -12,21 +12,22 @@ from config.loader import load_site
 from config.site import Site
 
 PATH = Path(config.__file__).parent / "examples" / "demo.toml"
+TRADING_PATH = PATH.with_name("trading.toml")
 HOST = "127.0.0.1"
 WIRING = ("links.", "points.", "devices.")
 
 Table = dict[str, str | int | float]
 
 
-def demo_site(overrides: Sequence[str]) -> Site:
-    site = load_site(PATH, overrides)
-    check_wiring(site, PATH)
+def demo_site(overrides: Sequence[str], path: Path = PATH) -> Site:
+    site = load_site(path, overrides)
+    check_wiring(site, path)
     return site
 
 
-def demo_overrides(overrides: Sequence[str], state_dir: Path) -> list[str]:
+def demo_overrides(overrides: Sequence[str], state_dir: Path, path: Path = PATH) -> list[str]:
     """The wiring, and then the user's own overrides, so that those can change it too."""
-    plant = load_site(PATH, [each for each in overrides if not each.startswith(WIRING)])
+    plant = load_site(path, [each for each in overrides if not each.startswith(WIRING)])
     *link_ports, http_port = _free_ports(4)
     return [
         f"control.state_dir={json.dumps(str(state_dir), ensure_ascii=False)}",
@@ -61,6 +62,10 @@ def points_of(site: Site) -> dict[str, Table]:
         "wind.forecast": {"link": "broker", "topic": "farm/forecast"},
         "grid.order": {"link": "broker", "topic": "grid/order"},
     }
+    if site.planner.objective == "profit":
+        points["market.prices"] = {"link": "broker", "topic": "market/prices"}
+    if site.planner.strategy == "follow":
+        points["market.schedule"] = {"link": "broker", "topic": "market/schedule"}
     for link, names in (("scada", scada), ("storage", storage)):
         for index, name in enumerate(names):
             form = "uint16" if name.endswith("heartbeat") else "float32"

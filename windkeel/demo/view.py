@@ -14,13 +14,15 @@ from rich.text import Text
 
 from windkeel.demo.chart import AXIS_WIDTH, Line, chart
 from windkeel.demo.record import Record, Sample
+from windkeel.demo.trading import Trading
+from windkeel.money_table import ROWS
 
 Show = Callable[[str], None]  # is told the daemon's state
 
 FRAME_S = 0.25
 PLAIN_LINES = 24
-WIND, SCHEDULE, EXPORT = "cyan", "yellow", "green"
-ROWS_BESIDE_CHART = 9
+WIND, SCHEDULE, EXPORT, PRICE = "cyan", "yellow", "green", "magenta"
+ROWS_BESIDE_CHART, PRICE_ROWS = 9, 4
 
 
 @contextmanager
@@ -51,6 +53,9 @@ def showing(record: Record, total_s: float) -> Iterator[Show]:
 def print_summary(record: Record) -> None:
     site, tallies = record.plant.site, (record.with_storage, record.no_storage)
     title = f"{_duration(record.elapsed_s)} of {site.planner.strategy} on {site.rated_mw:g} MW"
+    if record.trading:
+        _print_trading(title, record, record.trading)
+        return
     table = Table(title, box=box.SIMPLE_HEAD)
     table.add_column("With storage", justify="right")
     table.add_column("No storage", justify="right")
@@ -65,6 +70,23 @@ def print_summary(record: Record) -> None:
     if site.farm.curtailable:
         table.add_row("Curtailed", f"{record.curtailed_mwh:.2f} MWh", "-")
     table.add_row("Exported", *(f"{t.exported_mwh:.2f} MWh" for t in tallies))
+    Console(highlight=False).print(table)
+
+
+def _print_trading(title: str, record: Record, trading: Trading) -> None:
+    """The farm alone would have bid otherwise, so it is not set against this schedule."""
+    table = Table(title, box=box.SIMPLE_HEAD)
+    table.add_column(justify="right")
+    table.add_row("Exported", f"{record.with_storage.exported_mwh:.1f} MWh")
+    table.add_row("Curtailed", f"{record.curtailed_mwh:.1f} MWh")
+    for way, mwh in trading.mwh.items():
+        mean = f", at a mean price of {trading.worth[way] / mwh:z.0f}" if mwh else ""
+        table.add_row(way + mean, f"{mwh:.1f} MWh")
+    if money := trading.money():
+        table.add_section()
+        for name, sign in ROWS.items():
+            if (amount := getattr(money, name)) or name == "profit":
+                table.add_row(name.capitalize(), f"{sign * amount:z,.0f}")
     Console(highlight=False).print(table)
 
 
@@ -85,13 +107,18 @@ def _plain(console: Console, record: Record, total_s: float) -> Show:
 def _view(console: Console, record: Record, total_s: float, state: str) -> RenderableType:
     inverters = record.plant.inverters
     width = max(console.width - AXIS_WIDTH - 1, 10)
-    height = min(max(console.height - ROWS_BESIDE_CHART - len(inverters), 4), 18)
+    beside = ROWS_BESIDE_CHART + len(inverters) + (PRICE_ROWS if record.trading else 0)
+    height = min(max(console.height - beside, 4), 18)
     samples = _spread(record, 2 * width)
     lines = [
         Line(WIND, [each.wind_mw for each in samples]),
         Line(SCHEDULE, [each.level_mw for each in samples]),
         Line(EXPORT, [each.export_mw for each in samples]),
     ]
+    charts = [chart(lines, width, height)]
+    if record.trading:
+        prices = Line(PRICE, [each.price for each in samples])
+        charts.append(chart([prices], width, PRICE_ROWS, unit=""))
     batteries = Table.grid(padding=(0, 2))
     for name, inverter in inverters.items():
         way = "discharging" if inverter.power_mw > 0 else "charging"
@@ -105,7 +132,7 @@ def _view(console: Console, record: Record, total_s: float, state: str) -> Rende
         )
     heading = Text(f"{_duration(record.elapsed_s)} of {_duration(total_s)}  {state}", "bold")
     heading.truncate(console.width, overflow="ellipsis")
-    return Group(heading, _powers(record.samples[-1]), chart(lines, width, height), batteries)
+    return Group(heading, _powers(record.samples[-1]), *charts, batteries)
 
 
 def _spread(record: Record, count: int) -> list[Sample]:
@@ -122,11 +149,14 @@ def _powers(sample: Sample) -> Text:
         ("schedule", sample.level_mw, SCHEDULE),
         ("export", sample.export_mw, EXPORT),
     )
-    return Text("  ").join(
+    parts = [
         Text(f"{name} {power_mw:z5.2f} MW", style)
         for name, power_mw, style in named
         if power_mw is not None
-    )
+    ]
+    if sample.price is not None:
+        parts.append(Text(f"price {sample.price:z4.0f}", PRICE))
+    return Text("  ").join(parts)
 
 
 def _duration(seconds: float) -> str:

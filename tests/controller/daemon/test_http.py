@@ -262,3 +262,29 @@ async def test_leaked_connections_are_closed_oldest_first_and_lock_nobody_out(ri
         assert not leaked[-1][0].at_eof()
         for _, writer in leaked:
             writer.close()
+
+
+async def test_a_schedule_is_posted_with_the_token_in_the_form_that_is_served(site_path):
+    rig = Rig(load_site(site_path, ["planner.strategy=follow"]))
+    async with served_after(rig, 10) as client:
+        schedule = await (await client.get("/api/schedule")).json()
+        for period in schedule["periods"]:
+            assert ("max_mw" in period) == (not period["firm"])
+            period["power_mw"] = period.get("max_mw", 1)
+
+        async def post(headers=AUTHORIZED, **body):
+            return await client.post("/api/schedule", headers=headers, **body)
+
+        assert (await post({}, json=schedule)).status == 401
+        assert (await post(json={"periods": [{"start": "noon"}]})).status == 400
+        assert (await post(data=b" " * 200_000)).status == 413
+        assert await (await post(json=schedule)).json() == {
+            "done": "took the levels of 9 periods; 3 more were already firm, and stay as they are",
+            "stored": True,
+        }
+
+
+async def test_another_strategy_refuses_a_schedule(rig):
+    async with served_after(rig, 10) as client:
+        reply = await client.post("/api/schedule", headers=AUTHORIZED, json={})
+        assert (reply.status, "follow" in await reply.text()) == (409, True)

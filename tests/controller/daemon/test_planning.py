@@ -216,7 +216,7 @@ async def test_the_forecaster_learns_nothing_from_a_curtailed_farm(tmp_path, mon
 
 async def test_a_first_start_waits_for_a_retained_forecast(tmp_path, monkeypatch):
     monkeypatch.setattr(
-        "controller.scheduling.forecasts.RETAINED_S", 60
+        "controller.scheduling.planning.RETAINED_S", 60
     )  # however loaded the machine is
     rig = Rig(site_in(tmp_path))
     rig.plant.inject("no-forecast")

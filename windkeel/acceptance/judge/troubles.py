@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection
 
 from config.points import mapped_points
-from drivers.sim.faults import FORECAST_FAULTS, Fault, Kind
+from drivers.sim.faults import MESSAGE_FAULTS, Fault, Kind
 from drivers.sim.plant import Plant
 from windkeel.acceptance.scenario import ORDER_POINTS
 
@@ -90,8 +90,8 @@ class Troubles:
         is_order = fault.kind is Kind.FIXED_VALUE and fault.point in ORDER_POINTS.values()
         if fault.kind is Kind.GUST or is_order:
             return set()
-        if fault.kind in FORECAST_FAULTS:
-            return {"forecast"}
+        if fault.kind in MESSAGE_FAULTS:
+            return {_device(MESSAGE_FAULTS[fault.kind])}
         if fault.kind in OF_THE_GRID:
             return {"outside"}
         if fault.link:

@@ -6,10 +6,10 @@ Its name and docstring become the scenario's name and title.
 
 from config.site import Site
 from windkeel.acceptance.scenario import Scenario
-from windkeel.acceptance.suite import devices, grid, orders
+from windkeel.acceptance.suite import devices, grid, market, orders
 from windkeel.acceptance.suite.fit import SCENARIOS, Fit, Table, UnfitError
 
-__all__ = ["SCENARIOS", "built_in", "devices", "grid", "orders"]
+__all__ = ["SCENARIOS", "built_in", "devices", "grid", "market", "orders"]
 
 
 def built_in(name: str, site: Site) -> tuple[Scenario, str]:

@@ -1,0 +1,1 @@
+"""Prices and schedules from outside, and what each period earns."""
