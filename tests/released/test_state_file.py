@@ -1,0 +1,53 @@
+"""47047d7 wrote `state-format-1.db`, and read `periods.csv` from it."""
+
+import csv
+import shutil
+from pathlib import Path
+
+from pytest import approx
+
+from controller.store import spare
+from controller.store.export import periods_csv
+from controller.store.file import state_path
+from tests.support.daemon import Rig, site_in
+from tests.support.plants import START_S
+
+HERE = Path(__file__).parent
+
+
+def upgraded(folder):
+    """The plant that wrote the file, a few minutes after it stopped."""
+    site = site_in(folder, bess={"strings": 2}, farm={"curtailable": True})
+    shutil.copy(HERE / "state-format-1.db", state_path(site))
+    return Rig(site, drop=["wind.forecast"], start_s=START_S + 3 * 3600 + 300)
+
+
+async def test_format_1_opens_whole(tmp_path):
+    async with upgraded(tmp_path).running() as rig:
+        status = rig.status
+        assert list(rig.firm.values()) == [0, 0, 2.145062]
+        assert {(each.name, each.source, each.value, each.battery) for each in status.orders} == {
+            ("cap", "plc", 12, None),
+            ("reserve", "point", 0.05, None),
+            ("out-of-service", "api", None, "bess.2"),
+            ("stop", "api", None, None),
+        }
+        assert status.batteries[0].throughput_mwh == approx(3.6051, abs=1e-4)
+        assert status.forecast.rmse_mw[3600] == approx(6.98, rel=0.1)
+        assert ("command", "stop, from api 127.0.0.1") in rig.events
+        assert rig.alarms == {}
+
+    before = list(csv.reader((HERE / "periods.csv").read_text().splitlines()))
+    after = list(csv.reader("".join(periods_csv(state_path(rig.site))).splitlines()))
+    width, ended = len(before[0]), 7
+    assert [row[:width] for row in after[:ended]] == before[:ended]
+    assert not any(cell for row in after[1:ended] for cell in row[width:])
+
+
+async def test_a_format_1_file_that_is_put_back_outranks_the_spare_copy(tmp_path):
+    async with upgraded(tmp_path).running() as rig:
+        await rig.command("resume")
+    assert spare.read(state_path(rig.site))
+    state_path(rig.site).with_name("windkeel.db-journal").unlink()
+    async with upgraded(tmp_path).running() as rig:
+        assert "stop" in [order.name for order in rig.status.orders]
