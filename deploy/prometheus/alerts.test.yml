@@ -67,7 +67,7 @@ tests:
         exp_alerts:
           - exp_labels: {instance: a, site: north, severity: critical}
             exp_annotations:
-              summary: "north: a reading or a battery is lost, or the loop has stalled."
+              summary: "north: a reading, a device or a limit is lost, or the loop has stalled."
               runbook: docs/runbook.md#windkeelunhealthy
 
   - name: one tick in 60 is let pass, and one in 10 is not
@@ -147,6 +147,23 @@ tests:
             exp_annotations:
               summary: "north: the grid code's export_limit is breached."
               runbook: docs/runbook.md#windkeelgridcodebreach
+
+  - name: a breach that lasts, but not a short reserve
+    interval: 1m
+    input_series:
+      - series: 'windkeel_alarms{instance="a", site="north", code="breach", severity="critical"}'
+        values: 0 0 1
+      - series: 'windkeel_alarms{instance="a", site="north", code="breach", severity="major"}'
+        values: 1 1 1
+    alert_rule_test:
+      - {alertname: WindkeelLimitNotKept, eval_time: 1m, exp_alerts: []}
+      - alertname: WindkeelLimitNotKept
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {instance: a, site: north, code: breach, severity: critical}
+            exp_annotations:
+              summary: "north: export is beyond a limit, and is not coming back."
+              runbook: docs/runbook.md#windkeellimitnotkept
 
   - name: five minutes of the fallback rule, and then twenty
     interval: 1m

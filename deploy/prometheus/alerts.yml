@@ -32,7 +32,7 @@ groups:
         for: 2m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.site }}: a reading or a battery is lost, or the loop has stalled."
+          summary: "{{ $labels.site }}: a reading, a device or a limit is lost, or the loop has stalled."
           runbook: docs/runbook.md#windkeelunhealthy
 
       - alert: WindkeelLoopSlow
@@ -45,12 +45,12 @@ groups:
 
   - name: windkeel-export
     rules:
-      # Wind that outruns storage is left out: that is normal, and nobody can mend it.
+      # Wind that outruns storage is left out: that is normal, and nobody can fix it.
       - alert: WindkeelOffSchedule
         expr: >-
           abs(windkeel_deviation_power_watts) > 0.05 * windkeel_rated_power_watts
           and on (instance)
-          windkeel_limit{limit=~"manual|stopped|out_of_service|device|unavailable"} == 1
+          windkeel_limit{limit=~"manual|stopped|out_of_service|device|delivery|unavailable|curtailed_elsewhere"} == 1
         for: 15m
         labels: {severity: warning}
         annotations:
@@ -69,6 +69,14 @@ groups:
         annotations:
           summary: "{{ $labels.site }}: the meter does not match the wind and the set-points."
           runbook: docs/runbook.md#windkeelexportunexplained
+
+      # The daemon has already waited as long as the devices may take.
+      - alert: WindkeelLimitNotKept
+        expr: windkeel_alarms{code="breach", severity="critical"} > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.site }}: export is beyond a limit, and is not coming back."
+          runbook: docs/runbook.md#windkeellimitnotkept
 
       - alert: WindkeelGridCodeBreach
         expr: increase(windkeel_grid_breach_seconds_total[10m]) > 60

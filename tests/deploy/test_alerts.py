@@ -95,3 +95,11 @@ async def test_a_lost_battery_fires_on_the_daemons_own_metrics(tmp_path):
         rig.plant.inject("down", link="bess")
         series = await scrapes(rig, 8)
     assert_fired(tmp_path, series, 8, ["WindkeelSafe", "WindkeelUnhealthy", "WindkeelLinkDown"])
+
+
+async def test_a_lasting_breach_fires_on_the_daemons_own_metrics(tmp_path):
+    site = site_in(tmp_path, {"tick_seconds": 5.0}, grid_code={"export_limit_mw": 5})
+    async with Rig(site).running() as rig:
+        series = await scrapes(rig, 5)
+    alerts = ["WindkeelLimitNotKept", "WindkeelGridCodeBreach", "WindkeelUnhealthy"]
+    assert_fired(tmp_path, series, 5, alerts)
