@@ -77,7 +77,9 @@ class WindEstimate:
         change_mw = self._remember(reading_mw, meter_mw, storage_mw)
         self.unseen_mw = clamp(self.unseen_mw, -2 * unread_mw, 2 * unread_mw)
         self.doubts_meter = meter_mw is not None and self._is_false(meter_mw, change_mw)
-        checked_mw = None if self.doubts_meter else meter_mw
+        # One gateway may serve both, so a zero does not vouch for a zero.
+        are_zeros = meter_mw == 0 and self._is_zero(reading_mw)
+        checked_mw = None if self.doubts_meter or are_zeros else meter_mw
         self.is_unchecked_zero = checked_mw is None and self._is_zero(reading_mw)
 
         if checked_mw is None:

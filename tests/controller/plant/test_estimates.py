@@ -40,6 +40,20 @@ async def test_a_false_zero_at_the_start_shapes_no_firm_level(tmp_path, point, s
         assert list(rig.firm.values()) == approx([18] * 3, abs=0.1)
 
 
+@pytest.mark.parametrize(("at_seconds", "for_seconds"), [(0, 3), (20, 1)])
+async def test_a_gateway_that_serves_zeros_for_all_points_moves_nothing(
+    tmp_path, at_seconds, for_seconds
+):
+    rig = steady(tmp_path, curtailable=True)
+    for point in ("wind.power", "wind.available", "meter.power", "bess.soc", "vrb.soc"):
+        rig.plant.inject(
+            "fixed-value", point=point, value=0, at_seconds=at_seconds, for_seconds=for_seconds
+        )
+    async with rig.running():
+        assert await rig.exports(40) == approx([18] * 80, abs=0.1)
+        assert rig.raised == []
+
+
 async def test_after_a_restart_the_stored_soc_bridges_a_false_zero(tmp_path):
     rig = steady(tmp_path)
     async with rig.running():
