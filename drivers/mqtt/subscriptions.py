@@ -43,7 +43,7 @@ class Subscriptions:
 
         For that, all other topics are dropped, also those of an earlier site file.
         """
-        heard = set(self._inbox.topics)
+        heard = self._inbox.heard | set(self._inbox.topics)
         for _ in range(MOST_ROUNDS):
             topics = [self._receipt_topic, *sorted(heard - self.queued - self._inbox.refused)]
             heard = self._inbox.heard = set()
