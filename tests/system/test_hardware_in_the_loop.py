@@ -165,11 +165,13 @@ def test_mpc_keeps_export_to_its_ramp_in_a_wind_that_jumps(tmp_path):
                 is_obeyed = all(
                     abs(b["power_mw"] - b["setpoint_mw"]) < 0.2 for b in status["batteries"]
                 )
-                return is_obeyed and abs(status["power"]["wind_mw"] - wind_mw) < 0.1
+                power, storage_mw = status["power"], sum(b["power_mw"] for b in status["batteries"])
+                is_metered = abs(power["export_mw"] - wind_mw - storage_mw) < 0.1
+                return is_obeyed and is_metered and abs(power["wind_mw"] - wind_mw) < 0.1
 
             return bench.status_when(is_settled, f"{wind_mw} MW of wind")["power"]["export_mw"]
 
-        # The wind jumps by 4 MW. The margin is for the meter's own lag.
+        # The wind jumps by 4 MW. The margin is for what is still settling.
         assert abs(settled_export_mw(14) - settled_export_mw(10)) < 0.5 + 0.5
 
 
