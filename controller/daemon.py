@@ -17,7 +17,7 @@ from controller.interface.status import (
     Status,
 )
 from controller.loop import ControlLoop
-from controller.orders.commands import Command, InService, RefusedError
+from controller.orders.commands import Command, InService, InverterAction, RefusedError
 from controller.parts import Parts
 from controller.ports import Channel, Clock, Field, Message
 from controller.store.database import RECENT_EVENTS
@@ -78,6 +78,11 @@ class Daemon:
 
     async def command(self, command: Command, source: str = "api") -> Receipt:
         """In force from the next tick. Raises RefusedError."""
+        if isinstance(command, InverterAction):
+            with self._parts.clock.hold():
+                done = await self._parts.inverters.obey(command, source)
+            await self._parts.store.save()  # only the event: there is no order to lose
+            return Receipt(done=done, stored=True)
         done = self._parts.intake.obey(command, source)
         if isinstance(command, InService):
             self._parts.supervisor.trust(command.battery)

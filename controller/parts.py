@@ -6,6 +6,7 @@ from config.site import Site
 from controller.law import Law
 from controller.orders.book import OrderBook
 from controller.orders.intake import OrderIntake
+from controller.orders.inverters import Inverters
 from controller.ports import Clock, Field
 from controller.scheduling.planning import Planning
 from controller.store.event_log import EventLog
@@ -39,6 +40,7 @@ class Parts:
         self.intake = OrderIntake(
             site, self.orders, self.event_log, self.wall, self._orders_changed
         )
+        self.inverters = Inverters(field, self.intake, self.event_log, shadow)
         self.intake.follow_clock()
         self.planning.restore(self.event_log)
         is_recent = self.wall.now_s() - saved.saved_s < SOC_KEEPS_S

@@ -8,6 +8,8 @@ from contextlib import AbstractContextManager
 from enum import StrEnum
 from typing import NamedTuple, Protocol
 
+from config.profile import InverterCommand
+
 
 class Clock(Protocol):
     def monotonic(self) -> float:
@@ -84,6 +86,9 @@ class Field(Protocol):
         Those named in `without_heartbeat` go alone, so that their device's watchdog runs out.
         As with `read`, one link never holds up the others for long.
         """
+
+    async def command(self, battery: str, command: InverterCommand) -> str:
+        """Give a battery's inverter this command, once. Give the reason if that failed."""
 
     def publish(self, subject: str, payload: bytes) -> None:
         """Retain this on `windkeel/<site name>/<subject>`, now and after each reconnect."""

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AwareDatetime, Field, TypeAdapter, ValidationError, model_validator
 
+from config.profile import InverterCommand
 from config.section import Fraction, NonNegative, Number, Positive, Section
 
 LARGEST_COMMAND_BYTES = 4096
@@ -34,6 +35,11 @@ class OutOfService(Section):
 
 class InService(Section):
     command: Literal["in-service"] = "in-service"
+    battery: Battery
+
+
+class InverterAction(Section):
+    command: InverterCommand
     battery: Battery
 
 
@@ -78,7 +84,8 @@ class Cancel(Section):
 
 
 GridCommand = Cap | Reserve | Release | Cancel
-Command = Stop | Resume | OutOfService | InService | Setpoint | GridCommand
+OrderCommand = Stop | Resume | OutOfService | InService | Setpoint | GridCommand
+Command = OrderCommand | InverterAction
 
 _COMMANDS: TypeAdapter[Command] = TypeAdapter(Annotated[Command, Field(discriminator="command")])
 

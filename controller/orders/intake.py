@@ -8,7 +8,7 @@ from config.site import Site
 from controller.law.inputs import is_named
 from controller.orders import commands
 from controller.orders.book import Order, OrderBook
-from controller.orders.commands import Command, GridCommand, RefusedError, parse_command
+from controller.orders.commands import GridCommand, OrderCommand, RefusedError, parse_command
 from controller.ports import Message
 from controller.store.event_log import EventLog
 from controller.store.records import EventKind
@@ -33,7 +33,7 @@ class OrderIntake:
         self._site, self._book, self._log = site, book, log
         self._wall, self._changed = wall, changed
 
-    def obey(self, command: Command, caller: str) -> str:
+    def obey(self, command: OrderCommand, caller: str) -> str:
         """Carry out the command and log it, or log why not and raise RefusedError.
 
         `caller` is the source, and after it any address, which is only logged.
@@ -67,6 +67,17 @@ class OrderIntake:
         with contextlib.suppress(RefusedError):  # it is in the log, and nobody waits for an answer
             self.obey(command, "mqtt")
 
+    def inverters_for(self, action: commands.InverterAction) -> list[str]:
+        """Somebody may be working on a battery that is held at rest, so nothing may start it."""
+        names, orders = self._batteries(action.battery), self._book.at(self._wall.now_s())
+        if action.command == "stop-inverter":
+            return names
+        if orders.stopped:
+            raise RefusedError("storage is stopped; resume it first")
+        if out := [name for name in names if name in orders.out_of_service]:
+            raise RefusedError(f"{out[0]} is out of service; put it in service first")
+        return names
+
     def follow_clock(self) -> None:
         was_set = self._wall.is_known
         if (step_s := self._wall.follow()) or was_set != self._wall.is_known:
@@ -83,7 +94,7 @@ class OrderIntake:
         if news:
             self._changed()
 
-    def _carry_out(self, command: Command, source: str) -> str:
+    def _carry_out(self, command: OrderCommand, source: str) -> str:
         book = self._book
         match command:
             case commands.Stop():

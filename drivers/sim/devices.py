@@ -54,10 +54,13 @@ class Inverter:
         self.name, self.battery, self.soc = name, battery, soc
         self.setpoint_mw = self.power_mw = 0.0
         self.watchdog_s = physics.watchdog_s
-        self.is_on = True
         self.trips = 0  # under load
         self._unheard_s = self._tripped_for_s = self._sag = self._drift = 0.0
         self.physics, self._faults = physics, faults
+
+    @property
+    def is_on(self) -> bool:
+        return self._faults.find(Kind.SWITCHED_OFF, self.name) is None
 
     @property
     def is_tripped(self) -> bool:

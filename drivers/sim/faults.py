@@ -36,6 +36,7 @@ class Kind(StrEnum):
     CUT_OFF = "cut-off"
     STUCK = "stuck"
     TRIP = "trip"
+    SWITCHED_OFF = "switched-off"
     TRIP_UNDER_LOAD = "trip-under-load"
     DERATE = "derate"
     SILENT_DERATE = "silent-derate"
@@ -123,6 +124,7 @@ FORMS = {
     Kind.CUT_OFF: Form("battery"),
     Kind.STUCK: Form("battery", Value("the MW that it delivers; negative to charge")),
     Kind.TRIP: Form("battery"),
+    Kind.SWITCHED_OFF: Form("battery"),
     Kind.TRIP_UNDER_LOAD: Form("battery", Value("the MW, either way, above which it trips", 0)),
     Kind.DERATE: Form("battery", SHARE_LEFT),
     Kind.SILENT_DERATE: Form("battery", SHARE_LEFT),

@@ -4,6 +4,7 @@ import asyncio
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping
 
+from config.profile import InverterCommand
 from config.site import Site
 from controller.ports import Channel, LinkStatus, Message, Reading
 from drivers.errors import RefusedError
@@ -90,6 +91,16 @@ class InProcessField:
             except RefusedError as error:
                 failures[point] = str(error)
         return failures
+
+    async def command(self, battery: str, command: InverterCommand) -> str:
+        self._update_links()
+        if battery in self._down:
+            return "the link is down"
+        try:
+            self._plant.command(battery, command)
+        except RefusedError as error:
+            return str(error)
+        return ""
 
     def publish(self, subject: str, payload: bytes) -> None:
         self.published[subject] = payload

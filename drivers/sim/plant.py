@@ -164,10 +164,11 @@ class Plant:
     def command(self, battery: str, command: InverterCommand) -> None:
         if not self.takes_writes(battery):
             return
-        if command != "reset-fault":
-            self.inverters[battery].is_on = command == "start-inverter"
-        elif trip := self.faults.find(Kind.TRIP, battery):
-            self.faults.remove(trip)
+        kind = Kind.TRIP if command == "reset-fault" else Kind.SWITCHED_OFF
+        while fault := self.faults.find(kind, battery):
+            self.faults.remove(fault)
+        if command == "stop-inverter":
+            self.inject(kind, battery=battery)
 
     def takes_writes(self, battery: str) -> bool:
         """False for a battery that says yes and does nothing. One that says no raises."""

@@ -105,6 +105,24 @@ def in_service(context: typer.Context, battery: Battery) -> None:
     _send(context, command="in-service", battery=battery)
 
 
+@app.command()
+def start_inverter(context: typer.Context, battery: Battery) -> None:
+    """Switch a battery's inverter on. Refused while it is stopped or out of service."""
+    _send(context, command="start-inverter", battery=battery)
+
+
+@app.command()
+def stop_inverter(context: typer.Context, battery: Battery) -> None:
+    """Switch a battery's inverter off."""
+    _send(context, command="stop-inverter", battery=battery)
+
+
+@app.command()
+def reset_fault(context: typer.Context, battery: Battery) -> None:
+    """Clear a battery's latched fault. Refused while it is stopped or out of service."""
+    _send(context, command="reset-fault", battery=battery)
+
+
 @app.command(context_settings=TAKES_A_NUMBER)
 def cap(context: typer.Context, power_mw: float, minutes: Minutes) -> None:
     """Cap export for a time, in place of the site file's cap."""
@@ -124,9 +142,16 @@ def release(context: typer.Context, minutes: Minutes) -> None:
 
 
 @app.command()
-def cancel(context: typer.Context, order: Literal["cap", "reserve", "release"]) -> None:
+def cancel(
+    context: typer.Context,
+    order: Literal["cap", "reserve", "release"],
+    source: Annotated[
+        Literal["api", "plc", "mqtt", "point"] | None,
+        typer.Option(help="End this source's order, not your own."),
+    ] = None,
+) -> None:
     """End a grid order early."""
-    _send(context, command="cancel", order=order)
+    _send(context, command="cancel", order=order, **{"source": source} if source else {})
 
 
 @app.command()

@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+from controller.orders.commands import InverterAction
 from windkeel.acceptance.scenario import Command
 from windkeel.acceptance.shown import Order, Shown
 
@@ -64,6 +65,8 @@ class Ledger:
 
     def note(self, command: Command, now_s: float, utc_s: float) -> None:
         """Take a command that the daemon has accepted."""
+        if isinstance(command.parsed, InverterAction):
+            return  # it is no standing order
         name, source, keys = command.command, command.via, command.model_extra or {}
         if name in ("stop", "resume"):
             self.strike(Slot("setpoint", source))
