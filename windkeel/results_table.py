@@ -18,6 +18,8 @@ RULES = {
     "ramp_up": "Rises over the ramp",
     "ramp_down": "Falls that storage could not cover",
     "reserve": "Reserve short",
+    "connection_limit": "Over the connection limit",
+    "import_limit": "Over the import limit",
 }
 
 

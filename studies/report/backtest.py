@@ -55,7 +55,7 @@ def backtest_report(
         first = opening(plant, Trial.of(no_storage))
         page = replace(
             page,
-            sections=[first.accounts, *first.inputs, *page.sections],
+            sections=[*first.sections, *page.sections],
             cautions=[*first.cautions, *page.cautions],
         )
         if verdict := first.verdict:

@@ -24,6 +24,8 @@ RULE_NAMES = {
     "ramp_up": "Rising ramp",
     "ramp_down": "Falling ramp",
     "reserve": "Reserve",
+    "connection_limit": "Connection limit",
+    "import_limit": "Import limit",
 }
 
 

@@ -1,5 +1,6 @@
 """The business case, with which a report opens."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from planner.strategies import has_schedule
@@ -9,6 +10,7 @@ from studies.report.words import number, percent
 from studies.sizing.business_case import (
     BusinessCase,
     CannotPriceError,
+    Figure,
     Year,
     business_case,
     figures_of,
@@ -22,29 +24,30 @@ FULL_YEAR_HOURS = 360 * 24
 
 class Opening(NamedTuple):
     case: BusinessCase | None  # None where the site file lacks what it needs
+    figures: Sequence[Figure]
     verdict: Headline | None
-    accounts: Section
-    inputs: list[Section]
+    sections: Sequence[Section]  # the accounts first
     cautions: list[str]
 
 
-def opening(plant: Trial, bare: Trial) -> Opening:
-    """`bare` is the same farm with no storage."""
+def opening(plant: Trial, bare: Trial, more: Sequence[Figure] = ()) -> Opening:
+    """`bare` is the same farm with no storage. `more` are a sizing method's own inputs."""
     try:
         case = business_case(plant, bare)
     except CannotPriceError as missing:
         return _unpriced(plant, bare, str(missing))
-    sections = _accounts(plant, bare, case), [_inputs(plant)]
-    return Opening(case, _verdict(plant, case), *sections, _cautions(plant, case))
+    figures = [*figures_of(plant), *more]
+    verdict = _verdict(plant, case, _example_topics(figures))
+    sections = [_accounts(plant, bare, case), _inputs(figures)]
+    return Opening(case, figures, verdict, sections, _cautions(plant, case))
 
 
 def short_basis(plant: Trial) -> str:
     """To end a claim, beside a verdict that names the examples."""
-    return ", on example figures" if _example_topics(plant) else ""
+    return ", on example figures" if _example_topics(figures_of(plant)) else ""
 
 
-def _example_topics(plant: Trial) -> list[str]:
-    figures = figures_of(plant.site, plant.has_price_file)
+def _example_topics(figures: Sequence[Figure]) -> list[str]:
     return list(dict.fromkeys(each.topic for each in figures if each.is_example and each.topic))
 
 
@@ -52,8 +55,7 @@ def scaled_record(hours: float) -> str:
     return f"{words.duration(hours * 3600)} scaled up to a year" if hours < FULL_YEAR_HOURS else ""
 
 
-def _verdict(plant: Trial, case: BusinessCase) -> Headline:
-    topics = _example_topics(plant)
+def _verdict(plant: Trial, case: BusinessCase, topics: Sequence[str]) -> Headline:
     examples = f"example figures for {words.listed(topics)}" if topics else "your figures"
     basis = ", and on ".join(filter(None, (examples, scaled_record(plant.results.hours))))
     text = (
@@ -61,17 +63,24 @@ def _verdict(plant: Trial, case: BusinessCase) -> Headline:
         f"present value over {words.count(case.years, 'year')} is "
         f"{words.money(case.net_present_value, case.currency)}, on {basis}."
     )
-    price = case.break_even_battery_per_mwh
-    figures = {
-        "Net present value": words.scaled(case.net_present_value, case.currency),
-        "Capital": words.scaled(case.capital, case.currency),
-        "Payback": (_payback(case), "years" if case.payback_years else ""),
-        "Break-even cell price": words.scaled(price, f"{case.currency}/MWh")
-        if price
-        else ("None", ""),
-    }
-    note = short_basis(plant).lstrip(", ")
-    return Headline(text, [Tile(label, *figure, note) for label, figure in figures.items()])
+    tiles = [
+        Tile("Net present value", *words.scaled(case.net_present_value, case.currency)),
+        Tile("Capital", *words.scaled(case.capital, case.currency)),
+        Tile("Payback", _payback(case), "years" if case.payback_years else ""),
+        _break_even(plant, case),
+    ]
+    note = "on example figures" if topics else ""
+    return Headline(text, [tile._replace(note=note) for tile in tiles])
+
+
+def _break_even(plant: Trial, case: BusinessCase) -> Tile:
+    """Beside a VRB, the BESS's cells may be too small a part for their price to tell much."""
+    price, share = case.break_even_battery_per_mwh, case.break_even_price_percent
+    if price and not plant.site.vrb:
+        return Tile("Break-even cell price", *words.scaled(price, f"{case.currency}/MWh"))
+    if share:
+        return Tile("Break-even price", number(share), "% of the capital")
+    return Tile("Break-even price", "None")
 
 
 def _payback(case: BusinessCase) -> str:
@@ -144,21 +153,21 @@ def _unpriced(plant: Trial, bare: Trial, missing: str) -> Opening:
     yearly = _yearly(plant, (year_of(bare), year_of(plant)), *names)
     accounts = Section("Business case", _compared(plant, bare), [yearly])
     cautions = [f"No net present value can be given yet: {missing}.", *_market_cautions(plant)]
-    return Opening(None, None, accounts, [], cautions)
+    return Opening(None, [], None, [accounts], cautions)
 
 
-def _inputs(plant: Trial) -> Section:
+def _inputs(figures: Sequence[Figure]) -> Section:
     tables = []
     for heading, is_example in (("Yours", False), ("Our examples", True)):
         rows = [
             (each.key, each.value if isinstance(each.value, str) else f"{each.value:,.10g}")
-            for each in figures_of(plant.site, plant.has_price_file)
+            for each in figures
             if each.is_example == is_example
         ]
         if rows:
             tables.append(Table((heading, ""), rows))
     text = "To replace an example, give its key in the site file or with --set."
-    return Section("Your figures and our examples", text if _example_topics(plant) else "", tables)
+    return Section("Your figures and our examples", text, tables)
 
 
 def _cautions(plant: Trial, case: BusinessCase) -> list[str]:

@@ -1,6 +1,7 @@
 """Whether a plant pays, against the same farm with no storage."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from config.site import Site
@@ -113,16 +114,18 @@ def prices_needed(site: Site, has_price_file: bool) -> list[str]:
     return [*money.storage_prices(site), *(() if has_price_file else ("price_per_mwh",))]
 
 
-def figures_of(site: Site, has_price_file: bool) -> list[Figure]:
-    def read(key: str, topic: str = "") -> Figure:
-        name, field = key.split(".")
-        section = getattr(site, name)
-        return Figure(key, getattr(section, field), field not in section.model_fields_set, topic)
+def figure_of(site: Site, key: str, topic: str = "") -> Figure:
+    name, field = key.split(".")
+    section = getattr(site, name)
+    return Figure(key, getattr(section, field), field not in section.model_fields_set, topic)
 
+
+def figures_of(plant: Trial) -> list[Figure]:
+    site, read = plant.site, partial(figure_of, plant.site)
     bess, market = site.bess, site.market
     figures = [
         Figure("--prices", "a file", False)
-        if has_price_file
+        if plant.has_price_file
         else read("costs.price_per_mwh", "the energy price"),
         *(
             Figure(

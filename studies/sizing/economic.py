@@ -18,6 +18,7 @@ from studies.report.page import BLUE, INK, Chart, Curve, Section, Table
 from studies.report.words import number, percent
 from studies.results import Results
 from studies.sizing import money
+from studies.sizing.business_case import Figure, figure_of
 from studies.sizing.dispatch import Case, Outcome, solve
 from studies.sizing.plants import converter_mw, resized, tidy
 from studies.sizing.sensitivity import Sensitivity, as_section, variations_of
@@ -32,7 +33,6 @@ NO_STORAGE_HOURS = 1e-5  # of rated output; anything less is the solver's roundi
 FEW_STEPS = 1500  # these solve in less time than a worker takes to load cvxpy
 SIZES_AROUND = (0.5, 1.5, 2.0)  # times the optimum
 SIZES_AROUND_NONE = (0.05, 0.1, 0.2)  # hours of rated output
-FLAT_PRICE = "The model sells at costs.price_per_mwh. Only the business case uses the price file."
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,7 @@ def size(
     site = site.model_copy(update={"bess": resized(site.bess, tidy(energy_mwh))})
     findings = _explore(study, mode, case, optimum, builds)
     check = study.check(site) if builds else None
+    assumed = _assumed_rules(study.site, site)
     return Sizing(
         method="economic",
         answer=_answer(study, site, findings, check),
@@ -74,7 +75,8 @@ def size(
         findings=findings,
         tiles=[],
         sections=[_accounts(site, findings, builds), as_section(findings.sensitivity)],
-        cautions=_assumptions(study.site, site) + [FLAT_PRICE] * (study.prices is not None),
+        cautions=_cautions(study, assumed),
+        figures=[*assumed, *(figure_of(site, f"costs.{name}") for name in _penalties(mode))],
     )
 
 
@@ -122,10 +124,11 @@ def under_rules(site: Site, mode: Mode) -> Site:
 
 
 def _prices_needed(mode: Mode) -> list[str]:
+    return [*money.BESS_PRICES, "upkeep_per_mw_year", "price_per_mwh", *_penalties(mode)]
+
+
+def _penalties(mode: Mode) -> list[str]:
     return [
-        *money.BESS_PRICES,
-        "upkeep_per_mw_year",
-        "price_per_mwh",
         *(("shortfall_penalty_per_mwh",) if mode != "reserve" else ()),
         *(("reserve_penalty_per_mwh",) if mode != "limit" else ()),
     ]
@@ -183,7 +186,7 @@ def _answer(study: Study, site: Site, findings: Findings, check: Results | None)
         f"an example {name.split('_')[0]} penalty of "
         f"{words.money(getattr(costs, name), costs.currency)}/MWh"
         for name in unset
-        if "penalty" in name
+        if name in _penalties(findings.mode)
     ]
     if len(unset) > len(examples):
         examples.append("example prices")
@@ -202,22 +205,29 @@ def _answer(study: Study, site: Site, findings: Findings, check: Results | None)
     basis = ", and on ".join(filter(None, (life, scaled_record(study.hours))))
     return (
         f"{opening}, the model's best BESS has {bess}, and saves "
-        f"{words.money(findings.yearly_saving, costs.currency)} a year on {basis}. Its backtest "
-        "counts wear, and only the site's own penalties."
+        f"{words.money(findings.yearly_saving, costs.currency)} a year on {basis}. The "
+        "business case counts wear, and leaves the model's penalties out."
     )
 
 
-def _assumptions(given: Site, used: Site) -> list[str]:
+def _assumed_rules(given: Site, used: Site) -> list[Figure]:
     assumed = [
-        f"grid_code.{key} = {value:g}"
+        Figure(f"grid_code.{key}", value, True, "the grid rules")
         for key, value in used.grid_code
         if value != getattr(given.grid_code, key)
     ]
     if not given.farm.curtailable:
-        assumed.append("farm.curtailable = true")
-    if not assumed:
-        return []
-    return [f"Assumed, and put in the answer's sections: {', '.join(assumed)}. Check these."]
+        assumed.append(Figure("farm.curtailable", "true", True, "the grid rules"))
+    return assumed
+
+
+def _cautions(study: Study, assumed: Sequence[Figure]) -> list[str]:
+    cautions = []
+    if keys := ", ".join(f"{each.key} = {each.value}" for each in assumed):
+        cautions.append(f"Assumed, and put in the answer's sections: {keys}. Check these.")
+    if study.prices is not None:
+        cautions.append("The model sells at costs.price_per_mwh, not at the price file's prices.")
+    return cautions
 
 
 def _accounts(site: Site, findings: Findings, builds: bool) -> Section:

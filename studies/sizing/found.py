@@ -19,7 +19,7 @@ def batteries(sizes: Sizes) -> str:
 
 
 def cell(energy_mwh: float, power_mw: float) -> str:
-    return f"{number(energy_mwh)} / {number(power_mw)}" if energy_mwh else words.NOTHING
+    return f"{number(energy_mwh)}/{number(power_mw)}" if energy_mwh else words.NOTHING
 
 
 def edge_cautions(found: Found) -> list[str]:
@@ -55,7 +55,7 @@ def table(
         )
         for each in plants
     ]
-    header = ("BESS, MWh / MW", *(["VRB, MWh / MW"] if space.has_vrb else ()), *columns)
+    header = ("BESS, MWh/MW", *(["VRB, MWh/MW"] if space.has_vrb else ()), *columns)
     return Table(header, rows, plants.index(found.plants[0]))
 
 

@@ -13,7 +13,6 @@ from studies.report.page import Page, Section, Table, Tile
 from studies.report.words import number, percent
 from studies.results import Results
 from studies.sizing import what_if
-from studies.sizing.business_case import figures_of
 from studies.sizing.plants import converter_mw
 from studies.sizing.site_file import fragment
 from studies.sizing.study import Sizing, Study
@@ -29,17 +28,16 @@ class Appraisal(NamedTuple):
 
 
 def appraise(study: Study, sizing: Sizing) -> Appraisal:
-    case = opening(*study.beside_no_storage(sizing.site))
-    return Appraisal(case, what_if.what_ifs(study, sizing) if case.case else [])
+    first = opening(*study.beside_no_storage(sizing.site), sizing.figures)
+    return Appraisal(first, what_if.what_ifs(study, sizing) if first.case else [])
 
 
 def as_page(study: Study, sizing: Sizing, appraisal: Appraisal, notes: Sequence[str] = ()) -> Page:
     site, wind, first = sizing.site, study.wind, appraisal.opening
-    sections = [first.accounts]
+    sections = [*first.sections, *sizing.sections]
     if first.case:
         value = first.case.net_present_value
-        sections.append(what_if.as_section(study, sizing, value, appraisal.what_ifs))
-    sections += [*first.inputs, *sizing.sections]
+        sections.insert(1, what_if.as_section(study, sizing, value, appraisal.what_ifs))
     if sizing.check:
         sections.append(_check(sizing, sizing.check))
     if sizing.decided:
@@ -67,7 +65,6 @@ def as_dict(
     study: Study, sizing: Sizing, appraisal: Appraisal, notes: Sequence[str] = ()
 ) -> dict[str, Any]:
     site, first = sizing.site, appraisal.opening
-    figures = figures_of(site, study.prices is not None) if first.case else []
     return {
         "method": sizing.method,
         "answer": f"{sizing.answer} {first.verdict.text}" if first.verdict else sizing.answer,
@@ -78,7 +75,7 @@ def as_dict(
         **asdict(sizing.findings),
         "business_case": asdict(first.case) if first.case else None,
         "what_if": [asdict(each) for each in appraisal.what_ifs],
-        "examples": {each.key: each.value for each in figures if each.is_example},
+        "examples": {each.key: each.value for each in first.figures if each.is_example},
         "cautions": _cautions(study, sizing, first, notes),
         "notes": list(notes),
     }

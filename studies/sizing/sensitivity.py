@@ -43,7 +43,7 @@ def variations_of(case: Case, rated_mw: float) -> list[Variation]:
 
     price, doubts = costs.price_per_mwh, (0.0, min(2.5 * doubt, 100.0) if doubt else 5.0)
     variations = [
-        Variation("penalty", "times the above", 1.0, (0.25, 4.0), penalised),
+        Variation("penalty", "times as given", 1.0, (0.25, 4.0), penalised),
         Variation("price", f"{costs.currency}/MWh", price, (price / 2, price * 2), priced),
         Variation(
             "uncertainty", "%", doubt, doubts, lambda to: replace(case, uncertainty=to / 100)
@@ -66,7 +66,7 @@ def as_section(sensitivity: Sequence[Sensitivity]) -> Section:
     rows = [
         (
             f"{each.name.capitalize()}, {each.unit}",
-            *(" / ".join(map(number, figures)) for figures in (each.values, each.energy_mwh)),
+            *("/".join(map(number, figures)) for figures in (each.values, each.energy_mwh)),
         )
         for each in sensitivity
     ]

@@ -18,7 +18,7 @@ LEAST_ENERGY_HOURS, MOST_ENERGY_HOURS = 0.01, 8.0
 # its tanks, but cells take only so much.
 BESS_HOURS, VRB_HOURS = (1.0, 8.0), (0.5, 8.0)
 NONE_SHARE = 0.15  # of the axis of the VRB's energy, this much stands for no VRB
-AT_EDGE = 1.15  # within this factor of a bound, backtests cannot tell a size from the bound
+AT_EDGE = 1.25  # within this factor of a bound, backtests cannot tell a size from the bound
 
 
 @dataclass(frozen=True)

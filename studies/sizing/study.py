@@ -10,7 +10,6 @@ import numpy as np
 
 from config.errors import InputError
 from config.site import Site
-from planner.days import DAY_S
 from planner.life import HOURS_PER_YEAR
 from planner.prices import Prices
 from planner.series import Series
@@ -18,13 +17,12 @@ from studies.backtest import Progress, backtest
 from studies.foresight import ForecastName
 from studies.report.page import Section, Tile
 from studies.results import Results
+from studies.sizing.business_case import Figure
+from studies.sizing.sample import sample_of
 from studies.sizing.trial import Trial
 from studies.sizing.workers import Cores, Workers
 
 ProgressBar = Callable[[str, int], AbstractContextManager[Progress]]  # a description and a total
-
-STRETCHES, STRETCH_DAYS = 8, 3
-LEAST_SAMPLED_DAYS = 40  # a sample of a shorter record would save too little
 
 
 @contextmanager
@@ -59,17 +57,9 @@ class Study:
 
     @cached_property
     def sample(self) -> "Study":
-        """A few days from each part of the record. The rest is a gap, so prices stay in step."""
-        if self.hours <= 24 * LEAST_SAMPLED_DAYS:
-            return self
-        power_mw = np.full(len(self.wind), np.nan)
-        rows = max(round(STRETCH_DAYS * DAY_S / self.wind.step_s), 1)
-        for part in np.array_split(np.flatnonzero(np.isfinite(self.wind.power_mw)), STRETCHES):
-            middle = part[(len(part) - rows) // 2 :][:rows]
-            power_mw[middle] = self.wind.power_mw[middle]
-        if not np.nansum(power_mw) > 0:
-            return self
-        return replace(self, wind=replace(self.wind, power_mw=power_mw))
+        """The same study on a few weeks of a long record."""
+        wind = sample_of(self.wind)
+        return self if wind is self.wind else replace(self, wind=wind)
 
     def without_storage(self, site: Site) -> Run:
         """The same run for any size of the batteries, so that it is made only once."""
@@ -85,8 +75,9 @@ class Study:
                 self._done.update(zip(new, self.workers.run(jobs, rows, advance), strict=True))
         return [self._done[repr(run)] for run in runs]
 
-    def beside_no_storage(self, site: Site) -> list[Trial]:
-        return self.trials("Checking by backtest", [Run(site), self.without_storage(site)])
+    def beside_no_storage(self, site: Site) -> tuple[Trial, Trial]:
+        plant, bare = self.trials("Checking by backtest", [Run(site), self.without_storage(site)])
+        return plant, bare
 
     def check(self, sized: Site) -> Results:
         return self.beside_no_storage(sized)[0].results
@@ -121,4 +112,5 @@ class Sizing:
     tiles: Sequence[Tile]
     sections: Sequence[Section]
     cautions: Sequence[str] = ()
+    figures: Sequence[Figure] = ()  # inputs of its own, to list with those of the business case
     sized_for: Literal["deviation", "value"] | None = None  # None: by a model, not by backtests

@@ -21,7 +21,8 @@ from studies.sizing.study import Run, Sizing, Study
 from studies.sizing.trial import Trial
 
 # The answer is tried at these sizes, then further out for as long as the best is at an end.
-SCALES, FURTHER, MOST_ROUNDS = (0.5, 1.0, 2.0), 3.0, 4
+SCALES, FURTHER, MOST_ROUNDS = (0.5, 1.0, 2.0), 3.0, 5
+CLOSE = 1.5  # for value, sizes beside the best are then tried until they are within this factor
 PRICE_TIMES, PENALTY_TIMES = (0.5, 1.5), (0.5, 2.0)
 # For a site with no penalty: one on every MWh missed, at these times the mean price.
 ADDED_PENALTY_TIMES = (1.0, 4.0)
@@ -161,12 +162,19 @@ def _best(sizing: Sizing, outcomes: dict[float, _Outcome], most_mwh: float) -> t
     return scale, float(np.interp(scale, scales, [outcomes[each].value for each in scales]))
 
 
-def _further(sizing: Sizing, scale: float, outcomes: dict[float, _Outcome]) -> tuple[float, ...]:
-    if len(outcomes) == 1 or min(outcomes) < scale < max(outcomes):
-        return ()
-    scale *= FURTHER if scale > 1 else 1 / FURTHER
-    hours = scale * Sizes.of(sizing.site).energy_mwh / sizing.site.rated_mw
-    return (scale,) if LEAST_ENERGY_HOURS <= hours <= MOST_ENERGY_HOURS else ()
+def _further(sizing: Sizing, scale: float, outcomes: dict[float, _Outcome]) -> list[float]:
+    """The scales still to try, with this the best so far."""
+    scales = sorted(outcomes)
+    if len(scales) == 1:
+        return []
+    if scale in (scales[0], scales[-1]):
+        scale *= FURTHER if scale > 1 else 1 / FURTHER
+        hours = scale * Sizes.of(sizing.site).energy_mwh / sizing.site.rated_mw
+        return [scale] if LEAST_ENERGY_HOURS <= hours <= MOST_ENERGY_HOURS else []
+    if sizing.sized_for == "deviation":
+        return []
+    beside = (scales[scales.index(scale) + side] for side in (-1, 1))
+    return [math.sqrt(scale * each) for each in beside if max(each / scale, scale / each) > CLOSE]
 
 
 def as_section(study: Study, sizing: Sizing, value: float, changed: Sequence[WhatIf]) -> Section:
@@ -188,7 +196,7 @@ def as_section(study: Study, sizing: Sizing, value: float, changed: Sequence[Wha
     header = ("", plant, f"Net present value, {sizing.site.costs.currency}")
     text = {
         "deviation": "The plant is scaled until it deviates as much as the answer does.",
-        "value": "The plant is scaled to the best of a few sizes, each twice the last or more.",
+        "value": "The plant is scaled, in coarse steps, to the size that is worth most.",
         None: "The plant stays as sized.",
     }[sizing.sized_for]
     if study.sample is not study:

@@ -92,7 +92,7 @@ def test_the_example_price_is_never_shown_as_income():
     first = opening(*pair(costs={}))
     assert first.case.plant.income is None
     assert first.case.plant.lost_energy - first.case.no_storage.lost_energy == pytest.approx(100)
-    assert "Income" not in [row[0] for row in first.accounts.tables[0].rows]
+    assert "Income" not in [row[0] for row in first.sections[0].tables[0].rows]
 
 
 @pytest.mark.parametrize(
@@ -133,7 +133,7 @@ def test_what_ifs_agree_with_sizing_again_under_the_change():
     given = study(600)
     changed = {each.change: each for each in what_ifs(given, value.size(given, [10.0]))}
     dearer = changed["Penalties 100\N{NO-BREAK SPACE}% higher"]
-    again = value.size(study(1200), [dearer.bess_mwh / 2, dearer.bess_mwh, 2 * dearer.bess_mwh])
+    again = value.size(study(1200), [times * dearer.bess_mwh for times in (0.5, 1, 2)])
     assert again.findings.chosen.bess_mwh == dearer.bess_mwh
     assert again.findings.chosen.net_present_value == pytest.approx(
         dearer.net_present_value, rel=0.01

@@ -9,6 +9,7 @@ import pytest
 from studies.sizing import money
 from studies.sizing import study as studies
 from studies.sizing.plants import Sizes, with_sizes
+from studies.sizing.sample import sample_of
 from studies.sizing.search import Goal, search
 from studies.sizing.space import Space
 from studies.sizing.study import Study
@@ -87,12 +88,15 @@ def test_listed_sizes_of_one_battery_all_run_in_full_while_the_other_is_searched
     assert found.plants[0].trial.deviation_percent == pytest.approx(TARGET, rel=0.04)
 
 
-def test_the_sample_spans_the_seasons_and_skips_gaps():
-    power_mw = YEAR.power_mw.copy()
-    power_mw[: 100 * 24] = np.nan
-    sample = Study(make_site(), replace(YEAR, power_mw=power_mw)).sample
-    days = np.flatnonzero(np.isfinite(sample.wind.power_mw)) / 24
-    assert sample.hours == 24 * 24
-    assert (days.min(), days.max()) == pytest.approx((115, 350), abs=2)
+def test_the_sample_has_the_records_share_of_gusty_days_wherever_they_lie():
+    power_mw = np.full(360 * 24, 10.0)
+    power_mw[: 24 * 24] = np.nan
+    power_mw[-42 * 24 :: 2] = 30.0  # an eighth of the rest
+    sample_mw = sample_of(replace(YEAR, power_mw=power_mw)).power_mw
+    assert np.isfinite(sample_mw).sum() == 24 * 24
+    assert np.nanmean(sample_mw) == pytest.approx(np.nanmean(power_mw))
+
+
+def test_a_short_record_is_its_own_sample():
     short = Study(make_site(), gusty_wind(30 * 24, 3600.0))
     assert short.sample is short

@@ -17,7 +17,11 @@ QUICK = {"sweep": ["--bess-mwh", "7", "--vrb-mwh", "0"]}
 QUICK["value"] = [*QUICK["sweep"], "--set", "market.penalties=[{beyond_fraction=0,per_mwh=900}]"]
 SECTIONS = {
     "planner": {"strategy": "hourly"},
-    "grid_code": {"ramps": [{"window_minutes": 10, "up_mw": 20.0}]},
+    "grid_code": {
+        "ramps": [{"window_minutes": 10, "up_mw": 20.0}],
+        "connection_limit_mw": 30.0,
+        "import_limit_mw": 0.0,
+    },
     "bess": {"capacity_table": [{"hours": 10, "fraction": 1.0}, {"hours": 1, "fraction": 0.6}]},
 }
 
@@ -66,7 +70,7 @@ def test_the_sized_file_keeps_comments_and_takes_the_overrides(files, tmp_path):
 
 
 def test_the_default_is_a_sweep_that_prints_the_answer_first_and_the_fragment_last(files):
-    done = windkeel("size", *files, "--target-percent", "100")
+    done = windkeel("size", *files, "--target-percent", "100", "--vrb-mwh", "0")
     assert done.returncode == 0, done.stderr
     assert done.stdout.startswith("The cheapest plant tried")
     assert tomllib.loads(done.stdout[done.stdout.index("# Put") :])["bess"]["energy_mwh"] > 0
@@ -116,6 +120,13 @@ def test_a_price_file_gives_the_income_of_wind_from_several_files(files, tmp_pat
     mean_mw = answer["check"]["wind_mwh"] / answer["check"]["hours"]
     assert answer["check"]["hours"] == len(rows) / 12
     assert answer["business_case"]["no_storage"]["income"] == pytest.approx(50 * 8766 * mean_mw)
+
+
+def test_a_verdict_on_assumed_grid_rules_says_so(files):
+    answer = json.loads(run("size", *files, "--method", "economic", "--mode", "reserve", "--json"))
+    assert "the grid rules" in answer["answer"].partition("net present value")[2]
+    assert answer["examples"]["grid_code.reserve_fraction"] == 0.1
+    assert answer["examples"]["costs.reserve_penalty_per_mwh"] == 909
 
 
 def test_weibull_wind_stands_in_for_a_file(files, monkeypatch):
