@@ -32,6 +32,7 @@ class ControlLoop:
         sensed = parts.supervisor.sense(monotonic_s, utc_s, self.readings, parts.field.points)
         parts.intake.follow_points(sensed.values, utc_s)
         snapshot = sensed.snapshot._replace(orders=parts.orders.at(utc_s))
+        snapshot = parts.full_charges.applied_to(snapshot)
         is_early = self.state is OperatingState.STARTING and self._has_just_started()
         has_inputs = sensed.is_complete or not is_early
         if has_inputs:
@@ -45,6 +46,7 @@ class ControlLoop:
         self.last = tick = Tick(sensed, snapshot, setpoints, self._law_state, level_mw)
         parts.totals.add(tick, planning.delivery(utc_s))
         planning.record(tick)
+        parts.full_charges.observe(tick)
         breaches = parts.breaches.update(tick)
         if has_inputs:
             planning.look_ahead(tick)
@@ -91,6 +93,7 @@ class ControlLoop:
         parts, utc_s = self._parts, tick.snapshot.time_s
         alarms = breaches + excuse_out_of_service(tick.sensed.alarms, tick.snapshot.orders)
         alarms += parts.wall.alarms() + parts.planning.alarms(utc_s) + parts.store.alarms()
+        alarms += parts.full_charges.alarms(utc_s)
         alarms += [
             Alarm(
                 Code.LINK,

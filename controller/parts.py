@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from config.site import Site
+from controller.full_charges import FullCharges
 from controller.law import Law
 from controller.orders.book import OrderBook
 from controller.orders.intake import OrderIntake
@@ -34,11 +35,22 @@ class Parts:
         self.wall = WallTime(clock, saved.saved_s)
         self.event_log = EventLog(self.store, self.wall, clock)
         self.orders = OrderBook(site, saved.orders, saved.batteries or saved.wear)
+        self.full_charges = FullCharges(
+            site, saved.full_charges, self.wall, self.event_log, self._orders_changed
+        )
         self.planning = Planning(
-            site, field, clock, self.wall, self.law, self.store, self.orders, shadow
+            site,
+            field,
+            clock,
+            self.wall,
+            self.law,
+            self.store,
+            self.orders,
+            self.full_charges,
+            shadow,
         )
         self.intake = OrderIntake(
-            site, self.orders, self.event_log, self.wall, self._orders_changed
+            site, self.orders, self.full_charges, self.event_log, self.wall, self._orders_changed
         )
         self.inverters = Inverters(field, self.intake, self.event_log, shadow)
         self.intake.follow_clock()
@@ -61,4 +73,5 @@ class Parts:
             batteries=self.site.battery_names,
             socs=self.supervisor.socs(),
             market=self.planning.trading.notes(),
+            full_charges=self.full_charges.checkpoint(),
         )

@@ -29,7 +29,7 @@ Ending = Literal["tail", "time"]
 class Record:
     """Of one battery or string."""
 
-    since_s: float  # when the interval began
+    since_s: float | None = None  # when the interval began
     last_s: float | None = None  # the last full charge
     is_ordered: bool = False
     absorbed_s: float = 0.0  # for how long it has been charged near full
@@ -50,7 +50,7 @@ class Response(NamedTuple):
     soc: float
     setpoint_mw: float
     power_mw: float | None  # None if it is not measured
-    max_charge_mw: float  # its own limit
+    max_charge_mw: float  # the most that it is known to take
 
 
 class FullCharger:
@@ -66,30 +66,31 @@ class FullCharger:
             window_s = max(WINDOW * self._interval_s, WINDOW_PER_STRING_S * bess.strings)
             self._window_s = min(window_s, LONGEST_WINDOW * self._interval_s)
 
-    def record(self, name: str, now_s: float) -> Record:
-        """A battery's first interval begins when it is first seen."""
-        if name not in self.state.records:
-            self.state.records[name] = Record(now_s)
-        return self.state.records[name]
+    def record(self, name: str) -> Record:
+        return self.state.records.setdefault(name, Record())
 
     def due_s(self, name: str, now_s: float) -> float:
-        """The deadline; infinite without an interval."""
-        record = self.record(name, now_s)
+        """The deadline; infinite without an interval. The first interval begins when asked."""
+        if math.isinf(self._interval_s):
+            return math.inf
+        record = self.record(name)
         # A date from a clock that ran ahead must not put the charge off.
-        record.since_s = min(record.since_s, now_s)
+        if record.since_s is None or record.since_s > now_s:
+            record.since_s = now_s
         return record.since_s + self._interval_s
 
     def order(self, names: Collection[str], now_s: float) -> None:
         for name in names:
-            self.record(name, now_s).is_ordered = True
+            self.record(name).is_ordered = True
         self.state.start_s = now_s
 
-    def cancel(self, names: Collection[str], now_s: float) -> None:
-        """Withdraw the order. A charge that is due by the interval goes on."""
+    def cancel(self, names: Collection[str], now_s: float) -> list[str]:
+        """Withdraw the order, and name those that need a charge all the same."""
         for name in names:
-            record = self.record(name, now_s)
+            record = self.record(name)
             record.is_ordered, record.absorbed_s, record.tail_s = False, 0.0, 0.0
         self._stop_if_done(now_s)
+        return [name for name in self._waiting(now_s, now_s) if name in names]
 
     def charging(self, now_s: float, in_service: Collection[str]) -> str | None:
         """The battery that is being charged in this tick."""
@@ -102,22 +103,21 @@ class FullCharger:
 
         The charge starts with the first of these levels that becomes firm.
         """
+        self._stop_if_done(now_s)
         waiting = self._waiting(now_s, situation.open_starts_s[-1])
         name = next((name for name in waiting if name in socs), None)
         if name is None:
             return Levels({})
         start_s = self.state.start_s
-        is_urgent = start_s is not None
-        need = Need(socs[name], -math.inf if is_urgent else self.due_s(name, now_s), self._window_s)
-        levels = levels_for(self._site, situation, need)
-        firm_s = levels.most_mw.keys() & situation.open_starts_s[: situation.closing]
-        if firm_s and start_s is None:
-            self.state.start_s = min(firm_s)
+        due_s = self.due_s(name, now_s) if start_s is None else -math.inf
+        levels = levels_for(self._site, situation, Need(socs[name], due_s, self._window_s))
+        if firm_s := levels.most_mw.keys() & situation.open_starts_s[: situation.closing]:
+            self.state.start_s = min(*firm_s, math.inf if start_s is None else start_s)
         return levels
 
     def observe(self, name: str, response: Response, now_s: float, seconds: float) -> Ending | None:
         """Follow the battery that is being charged. Says how the charge ended, if it just has."""
-        record, offer_mw = self.record(name, now_s), OFFER_TAILS * self._tail_mw
+        record, offer_mw = self.record(name), OFFER_TAILS * self._tail_mw
         soc, setpoint_mw, power_mw, max_charge_mw = response
         # Little power in a lull says nothing about the cells, so both times stand still then.
         is_offered = -setpoint_mw >= min(offer_mw, max_charge_mw) * (1 - 1e-6)
@@ -144,11 +144,12 @@ class FullCharger:
         """The batteries that need a charge by then: those ordered first, then by deadline."""
         turns = []
         for name in self.names:
-            is_ordered, due_s = self.record(name, now_s).is_ordered, self.due_s(name, now_s)
+            is_ordered, due_s = self.record(name).is_ordered, self.due_s(name, now_s)
             if is_ordered or by_s >= due_s - self._window_s:
                 turns.append((not is_ordered, due_s, name))
         return [name for *_, name in sorted(turns, key=lambda turn: turn[:2])]
 
     def _stop_if_done(self, now_s: float) -> None:
-        if not self._waiting(now_s, now_s):
+        start_s = self.state.start_s
+        if start_s is not None and not self._waiting(now_s, max(now_s, start_s)):
             self.state.start_s = None

@@ -115,10 +115,6 @@ def rated_throughput_mwh(bess: Bess) -> float | None:
     return bess.rated_cycles * bess.rated_depth * bess.energy_mwh if bess.rated_cycles else None
 
 
-def lifetime_throughput_mwh(bess: Bess) -> float:
-    return rated_throughput_mwh(bess) or math.inf
-
-
 def rainflow_cycles(socs: Iterable[float]) -> list[tuple[float, float]]:
     """Each depth of SOC swing with its count, in which a half cycle is 0.5."""
     import rainflow

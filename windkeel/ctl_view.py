@@ -18,7 +18,7 @@ def status_lines(status: Status) -> Iterator[str]:
     verdict = {None: "", True: "on schedule, ", False: "off schedule, "}[power.on_schedule]
     yield from _rows("Export", [f"{_mw(power.export_mw)}  {verdict}set by {power.limit}"])
     for battery in status.batteries:
-        yield from _rows(battery.name, [_battery(battery)])
+        yield from _rows(battery.name, [_battery(battery), *_full_charge(battery, zone)])
     periods = [
         f"{_mw(period.power_mw)}  from {period.start.astimezone(zone):%H:%M}"
         + (", firm" if period.firm else "")
@@ -42,6 +42,18 @@ def _battery(battery: BatteryStatus) -> str:
     soc = "unknown" if battery.soc is None else f"{battery.soc:.1%}"
     setpoint = f"set to {battery.setpoint_mw:z.2f} MW by {battery.limit}"
     return f"{_mw(battery.power_mw)}  SOC {soc}, {setpoint}"
+
+
+def _full_charge(battery: BatteryStatus, zone: ZoneInfo) -> list[str]:
+    if not (charge := battery.full_charge):
+        return []
+    facts = ["under way"] if charge.is_under_way else ["ordered"] if charge.is_ordered else []
+    facts += [
+        f"{label} {time.astimezone(zone):%Y-%m-%d %H:%M}"
+        for label, time in (("last", charge.last_at), ("due by", charge.due_at))
+        if time
+    ]
+    return [f"{'':11}full charge: {', '.join(facts)}"] if facts else []
 
 
 def _market(market: MarketStatus) -> Iterator[str]:

@@ -16,7 +16,7 @@ from controller.supervision.operating_state import OperatingState
 from controller.tick import Tick
 from controller.tick_timer import TickTimer
 from planner.battery import batteries_of
-from planner.life import lifetime_throughput_mwh
+from planner.life import rated_throughput_mwh
 
 
 def describe(parts: Parts, loop: ControlLoop, timer: TickTimer) -> status.Status:
@@ -102,25 +102,42 @@ def _power(parts: Parts, tick: Tick | None) -> status.PowerStatus:
 def _batteries(parts: Parts, tick: Tick | None) -> list[status.BatteryStatus]:
     site = parts.site
     values = tick.sensed.values if tick else {}
-    life_mwh = lifetime_throughput_mwh(site.bess) / site.bess.strings
+    life_mwh = (rated_throughput_mwh(site.bess) or 0.0) / site.bess.strings
+    charging = tick.snapshot.full_charge if tick else None
     return [
         status.BatteryStatus(
             name=name,
             available=bool(tick and tick.state.started[n]),
             soc=tick.sensed.socs.get(name) if tick else None,
             min_soc=battery.min_soc,
-            max_soc=battery.max_soc,
+            max_soc=1.0 if name == charging else battery.max_soc,
             power_mw=values.get(f"{name}.power"),
             setpoint_mw=tick.setpoints.power_mw[n] if tick else 0.0,
             limit=tick.setpoints.limits[n] if tick else Limit.NO_READINGS,
             throughput_mwh=parts.totals.wear[name].throughput_mwh,
             switches=parts.totals.wear[name].switches,
-            life_used=None if name == "vrb" else parts.totals.wear[name].weighted_mwh / life_mwh,
+            life_used=parts.totals.wear[name].weighted_mwh / life_mwh
+            if life_mwh and name != "vrb"
+            else None,
+            full_charge=_full_charge(parts, name, name == charging),
         )
         for n, (name, battery) in enumerate(
             zip(site.battery_names, batteries_of(site), strict=True)
         )
     ]
+
+
+def _full_charge(parts: Parts, name: str, is_under_way: bool) -> status.FullChargeStatus | None:
+    charger = parts.full_charges.charger
+    if charger is None or name not in charger.names:
+        return None
+    record, due_s = charger.record(name), charger.due_s(name, parts.wall.now_s())
+    return status.FullChargeStatus(
+        is_under_way=is_under_way,
+        is_ordered=record.is_ordered,
+        last_at=None if record.last_s is None else instant(record.last_s),
+        due_at=instant(due_s) if math.isfinite(due_s) else None,
+    )
 
 
 def _grid(parts: Parts, tick: Tick | None) -> status.GridStatus:

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple, get_args
 
 from prometheus_client import Metric, generate_latest
 
-from controller.interface.status import BatteryStatus, Status
+from controller.interface.status import BatteryStatus, FullChargeStatus, Status
 from controller.law import Limit
 from controller.orders.book import OrderName
 from controller.supervision.alarms import Code, Severity
@@ -45,6 +45,16 @@ def _of_battery(name: str, text: str, read: Callable[[BatteryStatus], float | No
         text,
         lambda status: {(battery.name,): read(battery) for battery in status.batteries},
         ("battery",),
+    )
+
+
+def _of_full_charge(
+    name: str, text: str, read: Callable[[FullChargeStatus], float | None]
+) -> Family:
+    return _of_battery(
+        f"full_charge_{name}",
+        text,
+        lambda each: read(each.full_charge) if each.full_charge else None,
     )
 
 
@@ -122,8 +132,13 @@ FAMILIES = (
     _of_battery("throughput_joules_total", "Energy drawn from the cells, across restarts.",
                 lambda b: b.throughput_mwh),
     _of_battery("switches_total", "Reversals of direction, across restarts.", lambda b: b.switches),
-    _of_battery("life_used_ratio", "Share of rated life used, for lead-acid.",
+    _of_battery("life_used_ratio", "Share of the BESS's cycle life used, by the energy drawn.",
                 lambda b: b.life_used),
+    _of_full_charge("active", "1 during its full charge.", lambda c: c.is_under_way),
+    _of_full_charge("last_timestamp_seconds", "The end of its last full charge, if any.",
+                    lambda c: _timestamp(c.last_at)),
+    _of_full_charge("due_timestamp_seconds", "The deadline for its next, if any.",
+                    lambda c: _timestamp(c.due_at)),
 
     Family("export_limit_watts", "The cap in force, if any.", lambda s: s.grid.export_limit_mw),
     Family("connection_limit_watts", "The connection limit, if any.",

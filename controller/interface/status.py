@@ -58,6 +58,13 @@ class PowerStatus(View):
     limit: Limit = Limit.NO_READINGS  # what binds export
 
 
+class FullChargeStatus(View):
+    is_under_way: bool
+    is_ordered: bool
+    last_at: datetime | None
+    due_at: datetime | None  # None without an interval
+
+
 class BatteryStatus(View):
     name: str
     available: bool  # whether it takes part in control
@@ -69,7 +76,8 @@ class BatteryStatus(View):
     limit: Limit  # what binds the set-point
     throughput_mwh: float
     switches: int
-    life_used: float | None  # 1 is the rated life; lead-acid only
+    life_used: float | None  # 1 is the rated cycle life; None for the VRB, or if not given
+    full_charge: FullChargeStatus | None = None  # None where there can be none
 
 
 class BreachStatus(View):

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from config.site import Site
 from controller.law.inputs import Snapshot
 from controller.law.limits import NOTHING_MW, Allowed, Choice, Limit, idle, together
 from controller.law.protection import allowed_setpoint, deliverable, reason_to_idle
 from controller.law.strings import FIRST, LAST, USUAL, Member, rotate
-from planner.battery import Battery, batteries_of, vrb_goes_first
+from planner.battery import Battery, batteries_of, full_charge_model, vrb_goes_first
 
 # A battery this far outside its SOC range has drifted or been recalibrated; less is rounding.
 ASTRAY = 1e-3
@@ -39,6 +39,7 @@ class Storage:
         self._names = site.battery_names
         self._batteries = batteries_of(site)
         self._bess = Battery.of(site.bess)
+        self._in_full_charge = full_charge_model(site)
         self._strings = site.bess.strings
         self._vrb_goes_first = vrb_goes_first(site)
         self._soft_start_s = site.control.soft_start_seconds
@@ -58,7 +59,7 @@ class Storage:
             to_charge = FIRST if fill < -ASTRAY else USUAL
             to_discharge = FIRST if fill > 1 + ASTRAY else USUAL
             if name == snapshot.full_charge:
-                battery, to_charge, to_discharge = replace(battery, max_soc=1), FIRST, LAST
+                battery, to_charge, to_discharge = self._in_full_charge, FIRST, LAST
             if reading.on_probation:
                 to_charge = to_discharge = LAST
             share = 1.0 if before >= 1 else min(before + progress, 1.0)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AwareDatetime, Field, TypeAdapter, ValidationError, model_validator
 
 from config.profile import InverterCommand
-from config.section import Fraction, NonNegative, Number, Positive, Section
+from config.section import Flag, Fraction, NonNegative, Number, Positive, Section
 
 LARGEST_COMMAND_BYTES = 4096
 
@@ -41,6 +41,12 @@ class InService(Section):
 class InverterAction(Section):
     command: InverterCommand
     battery: Battery
+
+
+class FullCharge(Section):
+    command: Literal["full-charge"] = "full-charge"
+    battery: Battery = "bess"
+    cancel: Flag = False
 
 
 class Expiring(Section):
@@ -84,7 +90,7 @@ class Cancel(Section):
 
 
 GridCommand = Cap | Reserve | Release | Cancel
-OrderCommand = Stop | Resume | OutOfService | InService | Setpoint | GridCommand
+OrderCommand = Stop | Resume | OutOfService | InService | Setpoint | FullCharge | GridCommand
 Command = OrderCommand | InverterAction
 
 _COMMANDS: TypeAdapter[Command] = TypeAdapter(Annotated[Command, Field(discriminator="command")])

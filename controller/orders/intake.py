@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Mapping
 
 from config.site import Site
+from controller.full_charges import FullCharges
 from controller.law.inputs import is_named
 from controller.orders import commands
 from controller.orders.book import Order, OrderBook
@@ -26,12 +27,13 @@ class OrderIntake:
         self,
         site: Site,
         book: OrderBook,
+        full_charges: FullCharges,
         log: EventLog,
         wall: WallTime,
         changed: Callable[[], None],
     ) -> None:
         self._site, self._book, self._log = site, book, log
-        self._wall, self._changed = wall, changed
+        self._full_charges, self._wall, self._changed = full_charges, wall, changed
 
     def obey(self, command: OrderCommand, caller: str) -> str:
         """Carry out the command and log it, or log why not and raise RefusedError.
@@ -117,6 +119,8 @@ class OrderIntake:
                     self._batteries(battery)
                 book.remove(out)
                 return f"in-service {battery}"
+            case commands.FullCharge():
+                return self._full_charges.obey(command)
             case commands.Cancel():
                 return self._cancel(command, source)
         order = self._expiring(command, source)

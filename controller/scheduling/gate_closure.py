@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from config.site import Site
+from controller.full_charges import FullCharges
 from controller.law import Law
 from controller.market.trading import Trading
 from controller.orders.book import OrderBook
@@ -16,6 +17,7 @@ from planner import gate
 from planner.deliverable import deliverable_mw
 from planner.fallback import fallback_plan
 from planner.forecast import Forecaster
+from planner.full_charge_levels import Levels
 from planner.schedule import Period, Schedule
 from planner.strategies import scheduler_for
 from planner.strategy import Plan, Situation
@@ -42,12 +44,13 @@ class Scheduling(StrategyRunner):
         store: StateWriter,
         orders: OrderBook,
         trading: Trading,
+        full_charges: FullCharges,
         announce: Callable[[], None],
     ) -> None:
         super().__init__(site, clock, law, forecaster)
         self._store, self._orders, self._announce = store, orders, announce
         self._scheduler = scheduler_for(site)
-        self._firm, self._trading = firm, trading
+        self._firm, self._trading, self._full_charges = firm, trading, full_charges
         self._draft = Schedule(site.market.period_s)
         self._drafted_s = -math.inf
 
@@ -75,8 +78,8 @@ class Scheduling(StrategyRunner):
             return
         self._drafted_s, self._is_outdated = monotonic_s, False
         # Only the orders that will still be in force may shape a period.
-        orders = self._orders.at(max(open_s, now_s))
-        plant = self._law.plant_state(ahead.snapshot._replace(orders=orders))
+        snapshot = ahead.snapshot._replace(orders=self._orders.at(max(open_s, now_s)))
+        plant = self._law.plant_state(snapshot)
         before = self._before(now_s)
         prices, errors_mw = self._trading.prices_at(now_s)
         situation = gate.situation_at(
@@ -89,7 +92,8 @@ class Scheduling(StrategyRunner):
             errors_mw=errors_mw,
             outside=self._trading.levels_at(now_s),
         )
-        self.task.start(self._plan(now_s, before, situation))
+        levels = self._full_charges.levels(situation, snapshot)
+        self.task.start(self._plan(now_s, before, situation, levels))
 
     def drafts(self, now_s: float) -> tuple[Period, ...]:
         return self._draft.since(now_s)
@@ -103,11 +107,13 @@ class Scheduling(StrategyRunner):
         drafts = self._draft.since(open_s) if self._draft.period_at(open_s) else ()
         return Schedule(firm.period_s, firm.periods + drafts)
 
-    async def _plan(self, now_s: float, before: Schedule, situation: Situation) -> None:
+    async def _plan(
+        self, now_s: float, before: Schedule, situation: Situation, levels: Levels
+    ) -> None:
         site = self._site
 
         def commit(plan: Plan) -> _Planned:
-            schedule = gate.commit(site, now_s, before, situation, plan)
+            schedule = gate.commit(site, now_s, before, situation, levels.applied_to(plan))
             ranges_mw = deliverable_mw(site, situation, schedule.since(now_s))
             return _Planned(schedule, ranges_mw, plan.relaxations)
 

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 
 from config.site import Site
+from controller.full_charges import FullCharges
 from controller.instants import instant
 from controller.interface.status import PeriodStatus, ScheduleStatus
 from controller.law import BatteryReading, Law, Snapshot, State
@@ -43,6 +44,7 @@ class Planning:
         law: Law,
         store: StateWriter,
         orders: OrderBook,
+        full_charges: FullCharges,
         shadow: bool,
     ) -> None:
         self._site, self._field, self._clock, self._wall = site, field, clock, wall
@@ -57,7 +59,9 @@ class Planning:
         }
         common = site, clock, law, self.forecasts.forecaster
         self.runner: StrategyRunner = (
-            Scheduling(*common, self._firm, store, orders, self.trading, self._publish)
+            Scheduling(
+                *common, self._firm, store, orders, self.trading, full_charges, self._publish
+            )
             if has_schedule(site)
             else Smoothing(*common)
         )

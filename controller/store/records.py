@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict
 
 from controller.orders.book import Order
 from controller.store.accounts import Account
+from planner.full_charge import FullChargeState
 from planner.life import Wear
 
 
@@ -70,6 +71,7 @@ class Checkpoint(BaseModel):
     batteries: tuple[str, ...] = ()  # `site.battery_names`; format 1 does not have them
     socs: dict[str, float] = {}
     market: MarketNotes = MarketNotes(None, {}, 0)
+    full_charges: FullChargeState = FullChargeState()
 
 
 @dataclass

@@ -25,6 +25,7 @@ class Code(StrEnum):
     BREACH = "breach"
     PRICES = "prices"
     SCHEDULE = "schedule"
+    FULL_CHARGE = "full_charge"
 
 
 class Alarm(NamedTuple):

@@ -54,6 +54,10 @@ class SocEstimate:
             motion.see(reading, control.tick_seconds)
             if not motion.still_s or not control.frozen_after_seconds:
                 self._by_power = self._by_setpoint = 0.0
+            # A reading stops at full, however long a full charge goes on there.
+            room = max(1 - (reading or 0.0), 0.0)
+            self._by_power = min(self._by_power, room)
+            self._by_setpoint = min(self._by_setpoint, room)
             is_long = motion.still_s >= control.frozen_after_seconds
             motion.is_frozen |= is_long and abs(self._by_power) > UNSEEN
         is_lost = reading is None or motion.is_frozen or self.zero_s > LONGEST_ZERO_S

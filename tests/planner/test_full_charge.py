@@ -21,7 +21,7 @@ TAPERED = Response(soc=0.98, setpoint_mw=-0.5, power_mw=-0.05, max_charge_mw=NO_
 def charger_for(site):
     charger = FullCharger(site, site.bess, FullChargeState())
     for name in charger.names:
-        charger.record(name, START_S)
+        charger.due_s(name, START_S)
     return charger
 
 

@@ -106,6 +106,16 @@ def in_service(context: typer.Context, battery: Battery) -> None:
 
 
 @app.command()
+def full_charge(
+    context: typer.Context,
+    battery: Annotated[str, typer.Argument(help="bess, or a string such as bess.2.")] = "bess",
+    cancel: Annotated[bool, typer.Option("--cancel", help="Withdraw the order.")] = False,
+) -> None:
+    """Give lead-acid a full charge, as soon as there is wind."""
+    _send(context, command="full-charge", battery=battery, cancel=cancel)
+
+
+@app.command()
 def start_inverter(context: typer.Context, battery: Battery) -> None:
     """Switch a battery's inverter on. Refused while it is stopped or out of service."""
     _send(context, command="start-inverter", battery=battery)

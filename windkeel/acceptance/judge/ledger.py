@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from controller.orders.commands import InverterAction
+from controller.orders.commands import FullCharge, InverterAction
 from windkeel.acceptance.scenario import Command
 from windkeel.acceptance.shown import Order, Shown
 
@@ -65,7 +65,7 @@ class Ledger:
 
     def note(self, command: Command, now_s: float, utc_s: float) -> None:
         """Take a command that the daemon has accepted."""
-        if isinstance(command.parsed, InverterAction):
+        if isinstance(command.parsed, InverterAction | FullCharge):
             return  # it is no standing order
         name, source, keys = command.command, command.via, command.model_extra or {}
         if name in ("stop", "resume"):
