@@ -150,10 +150,17 @@ def _accounts(plant: Trial, bare: Trial, case: BusinessCase) -> Section:
 
 def _unpriced(plant: Trial, bare: Trial, missing: str) -> Opening:
     names = ("income", "penalties") if is_priced(plant) else ("penalties",)
-    yearly = _yearly(plant, (year_of(bare), year_of(plant)), *names)
-    accounts = Section("Business case", _compared(plant, bare), [yearly])
+    before, after = year_of(bare), year_of(plant)
+    accounts = Section(
+        "Business case", _compared(plant, bare), [_yearly(plant, (before, after), *names)]
+    )
+    gain = words.money(after.net - before.net, plant.site.costs.currency)
+    basis = f", on {scaled}" if (scaled := scaled_record(plant.results.hours)) else ""
+    verdict = Headline(
+        f"Before its own costs and wear, this storage earns {gain} a year{basis}.", []
+    )
     cautions = [f"No net present value can be given yet: {missing}.", *_market_cautions(plant)]
-    return Opening(None, [], None, [accounts], cautions)
+    return Opening(None, [], verdict if is_priced(plant) else None, [accounts], cautions)
 
 
 def _inputs(figures: Sequence[Figure]) -> Section:

@@ -40,7 +40,7 @@ FIRST_HOPE = 1.0
 # Whole backtests aim this share under the target: one to come close, and one to be safe.
 MARGINS = (0.005, 0.03)
 # Each further round of them must promise to save this share of the cost, or to meet the target.
-WORTH_A_ROUND = (0.005, 0.025, math.inf)
+WORTH_A_ROUND = (0.005, 0.025, 0.04)
 # The best place on the surfaces is found among random ones, then in ever smaller clouds.
 FIRST_DRAWS, CLOUDS, CLOUD_CENTRES, CLOUD_DRAWS = 1500, (0.1, 0.04, 0.015, 0.005), 10, 50
 
@@ -129,7 +129,7 @@ class _Search:
             aims = [self._best(model, space, margin=margin) for margin in MARGINS]
             if best.trial.deviation_percent <= goal.most_deviation_percent:
                 least = worth * money.fixed_cost(best.trial.site)
-                if not best.yearly_cost - aims[0][1] > least:
+                if best.yearly_cost - aims[0][1] <= least:
                     break
             self._confirm(sizes for sizes, _ in aims)
         screened = list(self._screened.values()) if self._is_sampled else []

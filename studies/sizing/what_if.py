@@ -41,7 +41,8 @@ class WhatIf:
     is_at_edge: bool = False  # of the sizes tried
 
 
-class _Change(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Change:
     input: str
     words: str
     site: Site
@@ -50,49 +51,49 @@ class _Change(NamedTuple):
 
 class _Outcome(NamedTuple):
     value: float
-    deviation_mwh: float
+    excess_mwh: float  # deviation beyond the answer's
 
 
 def what_ifs(study: Study, sizing: Sizing) -> list[WhatIf]:
     """From backtests on the sample, corrected by what that gets wrong about the answer itself."""
-    sample, sizes = study.sample, Sizes.of(sizing.site)
-    whole = study.beside_no_storage(sizing.site)
-    changes = [_Change("", "", sizing.site), *_changes(sizing.site, whole[1])]
-    wanted: list[Sequence[float]] = [SCALES if sizing.sized_for else [1.0] for _ in changes]
-    tried: list[dict[float, _Outcome]] = [{} for _ in changes]
-    wanted[0] = (1.0,)
+    sample, whole = study.sample, study.beside_no_storage(sizing.site)
+    base = sample.beside_no_storage(sizing.site)
+    error = business_case(*whole).net_present_value - business_case(*base).net_present_value
 
+    def outcome(change: _Change, scale: float) -> _Outcome:
+        plant, bare = sample.beside_no_storage(_scaled(change.site, scale))
+        value = business_case(_repriced(plant, change.price_times), bare).net_present_value
+        # What storage earns and wears goes with the energy that it moves.
+        value += error * _moved_mwh(plant) / _moved_mwh(base[0])
+        return _Outcome(value, plant.results.deviation_mwh - base[0].results.deviation_mwh)
+
+    changes = _changes(sizing.site, whole[1])
+    tried: dict[_Change, dict[float, _Outcome]] = {change: {} for change in changes}
+    wanted = [(change, scale) for change in changes for scale in _first_scales(sizing, change)]
     for _ in range(MOST_ROUNDS):
-        runs = [
-            run
-            for change, scales in zip(changes, wanted, strict=True)
-            for scale in scales
-            for run in (Run(_scaled(change.site, scale)), sample.without_storage(change.site))
-        ]
+        runs = [Run(_scaled(change.site, scale)) for change, scale in wanted]
+        runs += [sample.without_storage(change.site) for change in changes]
         sample.trials("Changing the price, the penalty and the gate", runs)
-        base = sample.beside_no_storage(sizing.site)
-        error = business_case(*whole).net_present_value - business_case(*base).net_present_value
-        for change, scales, outcomes in zip(changes, wanted, tried, strict=True):
-            for scale in scales:
-                plant, bare = sample.beside_no_storage(_scaled(change.site, scale))
-                value = business_case(_repriced(plant, change.price_times), bare).net_present_value
-                # What storage earns and wears goes with the energy that it moves.
-                value += error * _moved_mwh(plant) / _moved_mwh(base[0])
-                outcomes[scale] = _Outcome(value, plant.results.deviation_mwh)
-        best = [_best(sizing, each, base[0].results.deviation_mwh) for each in tried]
-        wanted = [
-            _further(sizing, scale, each) for (scale, _), each in zip(best, tried, strict=True)
-        ]
+        for change, scale in wanted:
+            tried[change][scale] = outcome(change, scale)
+        wanted = [(each, scale) for each in changes for scale in _further(sizing, tried[each])]
+    return [_what_if(sizing, change, outcomes) for change, outcomes in tried.items()]
 
-    found = []
-    for change, (scale, value), outcomes in list(zip(changes, best, tried, strict=True))[1:]:
-        if sizing.sized_for == "value" and value <= 0:
-            found.append(WhatIf(change.input, change.words, 0.0, 0.0, 0.0))
-            continue
-        energies_mwh = tidy(scale * sizes.bess_mwh), tidy(scale * sizes.vrb_mwh)
-        is_at_edge = len(outcomes) > 1 and scale in (min(outcomes), max(outcomes))
-        found.append(WhatIf(change.input, change.words, *energies_mwh, value, is_at_edge))
-    return found
+
+def _what_if(sizing: Sizing, change: _Change, outcomes: dict[float, _Outcome]) -> WhatIf:
+    scale, value = _best(sizing, outcomes)
+    if sizing.sized_for == "value" and value <= 0:
+        return WhatIf(change.input, change.words, 0.0, 0.0, 0.0)
+    sizes = Sizes.of(_scaled(sizing.site, scale))
+    is_at_edge = len(outcomes) > 1 and scale in (min(outcomes), max(outcomes))
+    return WhatIf(change.input, change.words, sizes.bess_mwh, sizes.vrb_mwh, value, is_at_edge)
+
+
+def _first_scales(sizing: Sizing, change: _Change) -> Sequence[float]:
+    heeds_penalties = sizing.site.planner.objective == "profit"
+    moves_deviation = change.input == "gate" or (change.input == "penalty" and heeds_penalties)
+    is_resized = {"value": True, "deviation": moves_deviation, None: False}[sizing.sized_for]
+    return SCALES if is_resized else [1.0]
 
 
 def _changes(site: Site, bare: Trial) -> list[_Change]:
@@ -147,24 +148,24 @@ def _moved_mwh(trial: Trial) -> float:
     return max(trial.results.bess_throughput_mwh + trial.results.vrb_throughput_mwh, 1e-9)
 
 
-def _best(sizing: Sizing, outcomes: dict[float, _Outcome], most_mwh: float) -> tuple[float, float]:
+def _best(sizing: Sizing, outcomes: dict[float, _Outcome]) -> tuple[float, float]:
     """The scale that the method would choose, and its value."""
     scales = sorted(outcomes)
     if sizing.sized_for != "deviation":
         scale = max(scales, key=lambda each: outcomes[each].value)
         return scale, outcomes[scale].value
-    scale = next((each for each in scales if outcomes[each].deviation_mwh <= most_mwh), scales[-1])
-    if scale != scales[0] and 0 < outcomes[scale].deviation_mwh < most_mwh:
-        # Between two sizes, deviation is near enough a power of size.
+    scale = next((each for each in scales if outcomes[each].excess_mwh <= 0), scales[-1])
+    if scale != scales[0] and outcomes[scale].excess_mwh < 0:
+        # Between two sizes, deviation falls about evenly with the logarithm of size.
         smaller = scales[scales.index(scale) - 1]
-        over, under = (math.log(outcomes[s].deviation_mwh / most_mwh) for s in (smaller, scale))
+        over, under = (outcomes[each].excess_mwh for each in (smaller, scale))
         scale = smaller * (scale / smaller) ** (over / (over - under))
     return scale, float(np.interp(scale, scales, [outcomes[each].value for each in scales]))
 
 
-def _further(sizing: Sizing, scale: float, outcomes: dict[float, _Outcome]) -> list[float]:
-    """The scales still to try, with this the best so far."""
-    scales = sorted(outcomes)
+def _further(sizing: Sizing, outcomes: dict[float, _Outcome]) -> list[float]:
+    """The scales still to try."""
+    scales, (scale, _) = sorted(outcomes), _best(sizing, outcomes)
     if len(scales) == 1:
         return []
     if scale in (scales[0], scales[-1]):

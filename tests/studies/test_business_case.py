@@ -5,7 +5,7 @@ import pytest
 from planner.prices import Prices
 from planner.settlement import Money
 from studies.backtest import backtest
-from studies.report import backtest_report
+from studies.report import backtest_report, svg
 from studies.report.business_case import opening
 from studies.sizing import sweep, value
 from studies.sizing.business_case import business_case
@@ -96,16 +96,26 @@ def test_the_example_price_is_never_shown_as_income():
 
 
 @pytest.mark.parametrize(
-    ("sections", "key"),
-    [({"bess": LITHIUM}, "bess.cycle_life"), ({"costs": {"currency": "EUR"}}, "battery_per_mwh")],
+    ("sections", "key", "verdict"),
+    [
+        (
+            {"bess": LITHIUM},
+            "bess.cycle_life",
+            "Before its own costs and wear, this storage earns 600 USD a year.",
+        ),
+        ({"costs": {"currency": "EUR"}}, "battery_per_mwh", None),
+    ],
 )
-def test_no_value_is_given_where_no_example_can_stand_in(sections, key):
+def test_no_value_is_given_where_no_example_can_stand_in(sections, key, verdict):
     first = opening(*pair(**sections))
-    assert first.case is first.verdict is None
+    assert first.case is None
+    assert (first.verdict and first.verdict.text) == verdict
     assert key in first.cautions[0]
 
 
-def test_a_backtests_report_opens_with_the_case_only_where_the_user_gave_prices():
+def test_a_backtests_report_opens_with_the_case_only_where_the_user_gave_prices(monkeypatch):
+    monkeypatch.setattr(svg, "to_svg", lambda *chart: "")  # drawing is slow, and tested elsewhere
+
     def report(prices):
         site = make_site(planner=FEEDBACK)
         run, bare = (backtest(site, WIND, prices=prices, storage=has) for has in (True, False))
