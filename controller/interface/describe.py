@@ -85,7 +85,10 @@ def _power(parts: Parts, tick: Tick | None) -> status.PowerStatus:
     export_mw, level_mw = tick.snapshot.measured_export_mw, tick.level_mw
     deviation_mw = None if export_mw is None or level_mw is None else export_mw - level_mw
     wind_limit_mw = min(tick.setpoints.wind_limit_mw, parts.site.rated_mw)
-    is_close = deviation_mw is not None and abs(deviation_mw) <= TOLERANCE * parts.site.rated_mw
+    # Where a period's energy is settled, the law lets export stray while it stays on course.
+    is_steered = parts.site.market.settle_on == "energy" and tick.setpoints.limit is Limit.SCHEDULE
+    tolerance_mw = TOLERANCE * parts.site.rated_mw
+    is_close = is_steered or (deviation_mw is not None and abs(deviation_mw) <= tolerance_mw)
     return status.PowerStatus(
         wind_mw=tick.sensed.output_mw,
         available_mw=tick.sensed.available_mw,

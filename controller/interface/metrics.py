@@ -110,7 +110,7 @@ FAMILIES = (
     Family("schedule_power_watts", "The level of the current period.", lambda s: s.power.level_mw),
     Family("export_power_watts", "Export at the meter.", lambda s: s.power.export_mw),
     Family("deviation_power_watts", "Export less the level.", lambda s: s.power.deviation_mw),
-    Family("on_schedule", "1 while export is within 0.5 % of rated output of the level.",
+    Family("on_schedule", "1 within 0.5 % of rated output of the level, or on course for it.",
            lambda s: s.power.on_schedule),
     Family("deviation_joules_total", "Energy by which export missed the level, either way.",
            lambda s: s.totals.deviation_mwh),

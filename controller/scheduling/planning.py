@@ -10,7 +10,7 @@ from controller.interface.status import PeriodStatus, ScheduleStatus
 from controller.law import BatteryReading, Law, Snapshot, State
 from controller.market.trading import Trading
 from controller.orders.book import OrderBook
-from controller.ports import CHANNELS, Channel, Clock, Field, Message
+from controller.ports import CHANNELS, CONNECTING, Channel, Clock, Field, Message
 from controller.scheduling.firm import FirmPeriods
 from controller.scheduling.forecasts import Forecasts
 from controller.scheduling.gate_closure import Scheduling
@@ -31,7 +31,8 @@ LEARNED_INTERVAL_S = 3600.0
 # The first plan may hold up its tick this long, so that control starts with a level.
 FIRST_PLAN_S = 0.5
 # In real seconds: the time that a broker takes to hand over its retained messages.
-RETAINED_S = 0.2
+# Prices and a trader's levels have no stand-in as good as the forecast's, so they get longer.
+RETAINED_S, MARKET_RETAINED_S = 0.2, 1.0
 
 
 class Planning:
@@ -57,6 +58,7 @@ class Planning:
             for point, channel in CHANNELS.items()
             if point in field.points and channel is not Channel.ORDER
         }
+        self._has_market = bool(self._heard.keys() - {Channel.FORECAST})
         common = site, clock, law, self.forecasts.forecaster
         self.runner: StrategyRunner = (
             Scheduling(
@@ -66,7 +68,7 @@ class Planning:
             else Smoothing(*common)
         )
         self._published: tuple[object, ...] = ()
-        self._learned_s = clock.monotonic()
+        self._started_s = self._learned_s = clock.monotonic()
 
     def restore(self, log: EventLog) -> None:
         try:
@@ -213,12 +215,21 @@ class Planning:
     async def _wait_for_messages(self) -> None:
         """A first start fixes every period inside the gate, so they are worth a moment."""
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(RETAINED_S):
+            async with asyncio.timeout(MARKET_RETAINED_S if self._has_market else RETAINED_S):
                 for heard in self._heard.values():
                     await heard.wait()
 
     def _can_plan(self) -> bool:
-        return self._wall.is_known or not has_schedule(self._site)
+        return not has_schedule(self._site) or (self._wall.is_known and not self._awaits_broker())
+
+    def _awaits_broker(self) -> bool:
+        """A first plan made without the market's messages could fix a whole day's levels."""
+        if not self._has_market or self.forecasts.has_observed:
+            return False
+        is_early = (
+            self._clock.monotonic() - self._started_s < self._site.control.stale_after_seconds
+        )
+        return is_early and CONNECTING in self._field.links().values()
 
     def _carried_forward(self, tick: Tick) -> tuple[BatteryReading | None, ...]:
         hours = tick.snapshot.seconds / 3600

@@ -248,6 +248,37 @@ def grid_code() -> Iterator[Panel]:
     )
 
 
+def money() -> Iterator[Panel]:
+    yield chart(
+        Head("Price", 8, "Of a MWh. This row is empty at a site that knows no price."),
+        "locale",
+        {"Price": now("price")},
+    )
+    yield chart(
+        Head("Profit of each period", 8, "The last whole period, and the current one so far."),
+        "locale",
+        {"{{span}}": now("money", 'part="profit"', 'span=~"period|last_period"')},
+        {"period": Look("So far", "light-blue"), "last_period": Look("Last period", "green")},
+    )
+    yield chart(
+        Head("Profit of the day", 8, "Yesterday's changes as its misses get their prices."),
+        "locale",
+        {"{{span}}": now("money", 'part="profit"', 'span=~"today|yesterday"')},
+        {"today": Look("Today", "green"), "yesterday": Look("Yesterday", "gray")},
+    )
+    yield number(
+        Head("Today's money", 20, "Profit is sales, imbalance and premium, less the other two."),
+        "locale",
+        {"{{part}}": now("money", 'span="today"')},
+    ).decimals(0)
+    yield verdict(
+        Head("Today's money is", 4, "A miss gets its long or short price about a day later."),
+        now("money_estimated", 'span="today"'),
+        {1: Look("An estimate", "blue"), 0: Look("Settled", "green")},
+        absent=Look("Unknown", "gray"),
+    )
+
+
 def links() -> Iterator[Panel]:
     yield timeline(
         Head("Links", 12, "The connections of the site file."),
@@ -294,6 +325,7 @@ def _dashed() -> list[model.DynamicConfigValue]:
 ROWS = {
     "Are we on schedule, and if not, why?": on_schedule,
     "Wind, schedule and export": power,
+    "Price and profit": money,
     "Batteries": batteries,
     "The limit that binds": limits,
     "Forecast error": forecast,

@@ -195,6 +195,31 @@ tests:
               summary: "north: the outside forecast is missing or refused."
               runbook: docs/runbook.md#windkeelforecastmissing
 
+  - name: the market's messages go wrong, briefly and then for long
+    interval: 1m
+    input_series:
+      - series: 'windkeel_alarms{instance="a", site="north", code="prices", severity="minor"}'
+        values: 1x40
+      - series: 'windkeel_alarms{instance="a", site="north", code="schedule", severity="minor"}'
+        values: 1x40
+    alert_rule_test:
+      - {alertname: WindkeelPricesMissing, eval_time: 20m, exp_alerts: []}
+      - {alertname: WindkeelScheduleNotFollowed, eval_time: 1m, exp_alerts: []}
+      - alertname: WindkeelPricesMissing
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {instance: a, site: north, code: prices, severity: warning}
+            exp_annotations:
+              summary: "north: prices are missing, stale or refused."
+              runbook: docs/runbook.md#windkeelpricesmissing
+      - alertname: WindkeelScheduleNotFollowed
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {instance: a, site: north, code: schedule, severity: warning}
+            exp_annotations:
+              summary: "north: the trader's schedule is refused, clipped or has a gap."
+              runbook: docs/runbook.md#windkeelschedulenotfollowed
+
   - name: just past each limit, and then well past
     interval: 1m
     input_series:

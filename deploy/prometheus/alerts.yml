@@ -101,6 +101,22 @@ groups:
           summary: "{{ $labels.site }}: the outside forecast is missing or refused."
           runbook: docs/runbook.md#windkeelforecastmissing
 
+      - alert: WindkeelPricesMissing
+        expr: windkeel_alarms{code="prices"} > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.site }}: prices are missing, stale or refused."
+          runbook: docs/runbook.md#windkeelpricesmissing
+
+      - alert: WindkeelScheduleNotFollowed
+        expr: windkeel_alarms{code="schedule"} > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.site }}: the trader's schedule is refused, clipped or has a gap."
+          runbook: docs/runbook.md#windkeelschedulenotfollowed
+
   - name: windkeel-equipment
     rules:
       - alert: WindkeelSocOutOfRange

@@ -6,13 +6,13 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 
 from config.profile import InverterCommand
 from config.site import Site
-from controller.ports import Channel, LinkStatus, Message, Reading
+from controller.ports import CHANNELS, Channel, LinkStatus, Message, Reading
 from drivers.errors import RefusedError
 from drivers.sim.faults import Kind
-from drivers.sim.forecasts import ForecastService
 from drivers.sim.plant import Plant
+from drivers.sim.publishers import SERVICES
 
-NOT_POLLED = (".setpoint", ".heartbeat", "wind.limit", "wind.forecast", "grid.order")
+NOT_POLLED = (".setpoint", ".heartbeat", "wind.limit", *CHANNELS)
 
 
 def usual_points(site: Site) -> frozenset[str]:
@@ -39,7 +39,7 @@ class InProcessField:
         self._plant = plant
         self._inputs = sorted(point for point in self.points if not point.endswith(NOT_POLLED))
         self._links = sorted({_link(point) for point in self.points})
-        self._forecasts = ForecastService(plant) if "wind.forecast" in self.points else None
+        self._services = [make(plant) for point, make in SERVICES.items() if point in self.points]
         self._readings: dict[str, Reading] = {}
         self._receive: Callable[[Message], None] | None = None
         self._down: set[str] = set()
@@ -48,9 +48,9 @@ class InProcessField:
     async def run(self, receive: Callable[[Message], None]) -> None:
         self._receive = receive
         try:
-            if self._forecasts:  # a broker would have retained the last one
-                self._forecasts.repeat()
-            self._send_forecast()
+            for service in self._services:  # a broker would have retained the last message
+                service.repeat()
+            self._send_messages()
             await asyncio.Event().wait()
         finally:
             self._receive = None
@@ -62,7 +62,7 @@ class InProcessField:
 
     async def read(self) -> Mapping[str, Reading]:
         self._update_links()
-        self._send_forecast()
+        self._send_messages()
         now_s = self._plant.clock.monotonic()
         silent = self._down | self._losing(Kind.LOST_REPLY, self._inputs)
         for point in self._inputs:
@@ -126,9 +126,10 @@ class InProcessField:
             return set()
         return {link for link in map(_link, points) if faults.take(kind, link)}
 
-    def _send_forecast(self) -> None:
-        if self._receive and self._forecasts and (payload := self._forecasts.due()):
-            self.send(Channel.FORECAST, payload)
+    def _send_messages(self) -> None:
+        for service in self._services:
+            if self._receive and (payload := service.due()):
+                self.send(CHANNELS[service.point], payload)
 
 
 def _link(point: str) -> str:

@@ -57,7 +57,9 @@ async def test_a_real_plant_with_lags_and_losses_delivers_the_periods_energy(tmp
         rig.plant.inject("gust", value=2.0)
         level_mw = rig.status.power.level_mw
         assert await mean_export_mw(rig, 299) == approx(level_mw, abs=0.1)
-        assert rig.alarms == {}
+        await rig.wait(40)
+        assert abs(rig.status.power.deviation_mw) > 0.2
+        assert (rig.status.power.on_schedule, rig.alarms) == (True, {})
 
 
 async def test_what_an_order_held_back_is_not_made_up_afterwards(tmp_path):

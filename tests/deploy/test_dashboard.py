@@ -26,6 +26,7 @@ TARGETS = [(panel, target) for panel in PANELS for target in panel["targets"]]
 (SELECTOR,) = DASHBOARD["templating"]["list"]
 # As a pattern, this would match the plain demo's name too.
 ODD_NAME = """.*|St John's "north" \\ (`$1`)"""
+PRICED = "costs.price_per_mwh=80"
 
 
 def read_yaml(path):
@@ -92,7 +93,7 @@ def prometheus(tmp_path_factory):
     server = Prometheus()
     with ExitStack() as stack:
         for address, overrides in demos.items():
-            sets = [f"--set={each}" for each in (f"http.listen={address}", *overrides)]
+            sets = [f"--set={each}" for each in (f"http.listen={address}", PRICED, *overrides)]
             stack.enter_context(running(*WINDKEEL, "demo", "--hours=24", "--speed=120", *sets))
         stack.enter_context(
             running(

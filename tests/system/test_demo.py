@@ -96,3 +96,10 @@ def test_the_chart_joins_a_step_and_labels_its_range():
 def test_the_chart_draws_noise_under_zero_as_zero():
     noisy, clean = (chart([Line("", [low, 2])], width=1, height=2) for low in (-0.02, 0))
     assert noisy.plain == clean.plain
+
+
+def test_the_trading_demo_shows_the_price_and_what_was_earned():
+    done = windkeel("demo", "--trading", "--hours", 0.3, *FAST)
+    assert re.search(r"export .* price +-?\d+ .* running", done.stderr)
+    assert "warning" not in done.stderr
+    assert "Profit" in done.stdout

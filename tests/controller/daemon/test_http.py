@@ -41,6 +41,7 @@ def site_path(tmp_path):
         farm={"curtailable": True},
         bess={"strings": 2},
         grid_code={"export_limit_mw": 30.0},
+        costs={"price_per_mwh": 80},
         control={"tick_seconds": 5.0},
         http={"listen": f"127.0.0.1:{free_port()}", "token_file": "token"},
     )
@@ -153,8 +154,9 @@ async def test_metrics_are_in_base_units_with_the_site_on_each(rig):
     families = list(text_string_to_metric_families(text))
     samples = [sample for family in families for sample in family.samples]
     assert {sample.labels["site"] for sample in samples} == {NAME}
-    # Only a strategy that can relax its rules has a series for them.
-    assert [each.name for each in families if not each.samples] == ["windkeel_plan_relaxations"]
+    # What this site does not have has no series.
+    absent = "connection_limit|import_limit|frequency|breaker|relaxations|priced_until|full_charge"
+    assert [f.name for f in families if not f.samples and not re.search(absent, f.name)] == []
 
     def total(name, **labels):
         matching = [each for each in samples if labels.items() <= each.labels.items()]
