@@ -29,7 +29,7 @@ class Draw(NamedTuple):
         chance, between = self.chance, self.chance.uniform
         rated_mw = chance.choice([8.0, 20.0, 36.0, 100.0])
         bess_mw, vrb_mw = between(0.1, 0.3) * rated_mw, between(0.03, 0.08) * rated_mw
-        tick_s = chance.choice([1.0, 2.0, 2.0])
+        tick_s = chance.choice([1.0, 2.0, 2.0, 4.0, 4.0])
         lead_acid = {
             "rated_charge_mw": 0.4 * bess_mw,
             "rated_discharge_mw": 0.5 * bess_mw,

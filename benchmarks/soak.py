@@ -40,7 +40,7 @@ from windkeel.acceptance.signals import measure
 
 START_S = 1_767_225_600.0  # 2026-01-01T00:00Z
 SOUND_EVERY = 3  # plants
-STATUS_EVERY_S = 10.0
+STATUS_EVERY_S = 30.0
 FLAT_MB = 5.0
 TRACE_S = 60.0
 
@@ -144,7 +144,7 @@ async def _run(bench: InProcess, findings: Findings, trace_s: float) -> None:
 
     def watch(shown: Shown | None) -> None:
         now_s = judge.facts.now_s
-        bench.is_watched = judge.has_doubts or now_s > trace_s - TRACE_S
+        bench.is_watched = now_s > min(judge.due_s - 2 * judge.facts.tick_s, trace_s - TRACE_S)
         if now_s > half_s and not memory_mb:
             memory_mb.append(_memory_mb())
         if now_s > trace_s - TRACE_S:
@@ -176,7 +176,7 @@ def _trace(now_s: float, plant: Plant, shown: Shown | None) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=float, default=30, help="of all the plants together")
-    parser.add_argument("--plants", type=int, default=50)
+    parser.add_argument("--plants", type=int, default=120)
     parser.add_argument("--seed", type=int, default=1, help="of the first plant")
     parser.add_argument("--faults-per-hour", type=float, default=3)
     parser.add_argument("--set", action="append", default=[], metavar="SECTION.KEY=VALUE")

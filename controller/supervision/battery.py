@@ -70,7 +70,7 @@ class BatteryMonitor:
         self._misread.see(is_misread)
         if is_misread:
             self.power_mw, is_judged = delivery.expected_mw, False
-        delivery.learn(self.power_mw if is_judged else None, age_s)
+        delivery.learn(self.power_mw if is_judged else None, age_s, self._is_near_full)
         if now_s >= self._rests_until_s:
             delivery.forget()
         is_driven = self.is_measured or not self.writes.is_down
@@ -106,6 +106,10 @@ class BatteryMonitor:
     def runs_on(self) -> bool:
         """Whether only its own watchdog can still stop it."""
         return self._running_away
+
+    @property
+    def _is_near_full(self) -> bool:
+        return (self.soc.soc or 0.0) >= self._battery.max_soc - TAPER
 
     def alarms(self, now_s: float) -> Iterator[Alarm]:
         name, soc = self.name, self.soc.soc
@@ -157,8 +161,9 @@ class BatteryMonitor:
     def _note_problem(self, now_s: float, is_moving: bool) -> None:
         """It stands until the battery has been seen to obey, or has not been tried for long."""
         delivery = self.delivery
-        is_near_full = (self.soc.soc or 0.0) >= self._battery.max_soc - TAPER
-        is_short = delivery.short == DISCHARGE or (delivery.short == CHARGE and not is_near_full)
+        is_short = delivery.short == DISCHARGE or (
+            delivery.short == CHARGE and not self._is_near_full
+        )
         if (self._short.see(is_short) and is_short) or self._running_away:
             is_partial = is_moving and not self._running_away
             verb = "falls short of its set-points" if is_partial else "ignores set-points"

@@ -68,7 +68,7 @@ class Delivery:
             most_mw = self.most_mw[way] + rating_mw * self._tick_s / FORGETTING_S
             self.most_mw[way] = most_mw if most_mw < rating_mw else math.inf
 
-    def learn(self, power_mw: float | None, age_s: float) -> None:
+    def learn(self, power_mw: float | None, age_s: float, is_near_full: bool) -> None:
         """Once a tick, with None where there is no reading to learn from."""
         self.short, self.is_obeying, self.has_dropped = None, False, False
         if power_mw is None or not (recent_mw := self._recent_mw(age_s)):
@@ -94,7 +94,8 @@ class Delivery:
             self._learn_shortfall(way, 0.0 if self.has_dropped else given_mw)
         elif not self._miss_mw:
             self.is_obeying = abs(power_mw) > self.slack_mw / 2 and missing_mw < self.slack_mw / 2
-            self._learn_gain(power_mw, recent_mw)
+            if power_mw > 0 or not is_near_full:  # a charge that tapers says nothing of the gain
+                self._learn_gain(power_mw, recent_mw)
         given = DISCHARGE if power_mw > 0 else CHARGE
         if given != self.short:
             self.most_mw[given] = max(self.most_mw[given], abs(power_mw))

@@ -42,6 +42,7 @@ class WindEstimate:
         )
         self._jump_mw = self._jumped_s = 0.0  # a jump that is not yet believed, and its age
         self._doubt_s = 0.0
+        self._metered_mw = 0.0  # export by the readings, when the meter last changed
         self._disagreement = Persistence(site.control.frozen_after_seconds or 20, self._tick_s)
 
     @property
@@ -109,6 +110,11 @@ class WindEstimate:
         """One that has frozen would show storage's own moves as wind."""
         return self._meter.still_s <= self._stated_lag_s
 
+    def _is_meter_abreast(self) -> bool:
+        """One that stands still while the readings move on would pass that off as losses."""
+        moved_mw = abs(self._highs[-1] - self._metered_mw)
+        return self._is_meter_live() or moved_mw < LOSS_STEP * self._rated_mw / 2
+
     def _remember(
         self, reading_mw: float | None, meter_mw: float | None, storage_mw: float
     ) -> float:
@@ -128,6 +134,8 @@ class WindEstimate:
         if meter_mw is not None and self._meter.value is not None:
             self._lag.see(change_mw + moved_mw, meter_mw - self._meter.value)
         self._meter.see(meter_mw, self._tick_s)
+        if self._highs and not self._meter.still_s:
+            self._metered_mw = self._highs[-1]
         return change_mw
 
     def _is_false(self, meter_mw: float, change_mw: float) -> bool:
@@ -169,7 +177,7 @@ class WindEstimate:
             )
             if abs(self.unseen_mw) < 2 * unread_mw:
                 return False
-        elif abs(shown_mw - export_mw) < DISAGREEMENT * rated_mw:
+        elif abs(shown_mw - export_mw) < DISAGREEMENT * rated_mw and self._is_meter_abreast():
             quick_mw = approach(0, clamp(shown_mw - likely_mw, -step_mw, step_mw), tick_s, QUICK_S)
             error_mw = slow_mw + quick_mw * (self._doubt_s <= 0)
             self.loss = clamp(self.loss - error_mw / base_mw, -MOST_LOSS, MOST_LOSS)

@@ -282,3 +282,20 @@ async def test_a_battery_is_not_driven_once_a_vital_reading_is_lost(tmp_path, la
         rig.plant.inject("unavailable", point=f"bess.{last}")
         await rig.wait(2)
         assert rig.setpoint("bess") == 0
+
+
+async def test_a_meter_that_freezes_teaches_no_losses(tmp_path):
+    async with steady(tmp_path).running() as rig:
+        await rig.wait(30)
+        rig.plant.inject("fixed-value", point="meter.power", value=17.7, for_seconds=120)
+        await rig.wait(60)
+        assert await rig.worst_miss(30) < 0.18
+
+
+async def test_a_charge_that_tapers_slowly_is_not_taken_for_a_weak_inverter(tmp_path):
+    physics = Physics(taper_from_soc=0.86)
+    async with steady(tmp_path, physics=physics, bess={"initial_soc": 0.86}).running() as rig:
+        await rig.command("setpoint", power_mw=-5, minutes=60, battery="bess")
+        await rig.wait(400)
+        assert rig.plant.inverters["bess"].power_mw > -4
+        assert not rig.raised

@@ -170,3 +170,17 @@ def test_the_suite_fits_at_least_15_scenarios_to_any_site(tmp_path, sections):
     fitted = [each for each, skipped in (built_in(name, site) for name in SCENARIOS) if not skipped]
     assert len(fitted) >= 15
     assert [each.misfit(site) for each in fitted] == [None] * len(fitted)
+
+
+@pytest.mark.timeout(600)
+def test_the_daemon_passes_the_whole_suite_on_a_site_with_every_rule(tmp_path):
+    names = ("grid.frequency", "grid.export_limit", "grid.breaker", "vrb.alarm")
+    points = {
+        name: {"link": "scada", "address": 8 + 2 * n, "type": "float32" if n < 2 else "uint16"}
+        for n, name in enumerate(names)
+    }
+    sections = {"farm": {"curtailable": True}, "plc": {"accept_orders": True}}
+    site = write_wired_site(tmp_path, points=points, grid_code=EVERY_RULE, **sections)
+    result = windkeel("accept", site)
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert "no grid_code" not in result.stdout

@@ -3,6 +3,7 @@
 Each rule says what is wrong at one instant. The judge reports what stays wrong for too long.
 """
 
+import math
 from collections.abc import Collection
 
 from drivers.sim.plant import Plant
@@ -33,17 +34,13 @@ class Judge:
         )
         self._since_s: dict[tuple[int, str], float] = {}
         self._reported: set[tuple[int, str]] = set()
-
-    @property
-    def has_doubts(self) -> bool:
-        """Whether something is wrong that has not yet lasted too long."""
-        return bool(self._since_s)
+        self.due_s = math.inf  # when the next of what is wrong will have lasted too long
 
     def observe(self, shown: Shown | None) -> None:
         """Call this about once a tick. Without a status, there is no daemon to judge."""
         facts = self.facts
         facts.update(shown)
-        before, self._since_s = self._since_s, {}
+        before, self._since_s, self.due_s = self._since_s, {}, math.inf
         if shown is None or shown.state == "starting":
             return
         for rule in self._rules:
@@ -52,7 +49,10 @@ class Judge:
                 # Each new disturbance gets its own time.
                 since_s = max(before.get(key, facts.now_s), facts.disturbed_s)
                 self._since_s[key] = since_s
-                if facts.now_s - since_s >= wrong.allowed_s and key not in self._reported:
+                if key in self._reported:
+                    continue
+                self.due_s = min(self.due_s, since_s + wrong.allowed_s)
+                if facts.now_s - since_s >= wrong.allowed_s:
                     self._report(wrong)
         self._reported &= self._since_s.keys()
 

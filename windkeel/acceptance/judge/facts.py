@@ -74,6 +74,7 @@ class Facts:
         )
         self.in_time_s = in_time_s(site, self.meter_lag_s)
         self.ramps = Ramps(site.grid_code.ramps, self.in_time_s)
+        self.ramps.add(self.now_s, self.export_mw)
         self.wind = Window(self.in_time_s + physics.wind_average_s)
         self.is_farm_slow = LAGS_IN_A_RESPONSE * physics.farm_lag_s > site.farm.response_seconds
         self.is_storage_slow = (
@@ -98,7 +99,7 @@ class Facts:
             self._changes, self.disturbed_s = changes, now_s
         if self.site.grid_code.ramps:
             if is_down or self.frequency_offset_hz:  # the response overrides the ramps
-                self.ramps = Ramps(self.site.grid_code.ramps, self.in_time_s)
+                self.ramps.forget_rises(self.in_time_s)
             self.ramps.add(now_s, self.export_mw)
         self._find_excesses()
 

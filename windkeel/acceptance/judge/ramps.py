@@ -19,6 +19,13 @@ class Ramps:
         # A controller may measure from every dip and spike, and so hold export within these.
         self.cautious_floor_mw, self.cautious_ceiling_mw = -math.inf, math.inf
 
+    def forget_rises(self, in_time_s: float) -> None:
+        """The ramps did not bind up to now."""
+        self._recent = Window(in_time_s)
+        self._windows = [
+            (ramp, every, Window(ramp.window_minutes * 60)) for ramp, every, _ in self._windows
+        ]
+
     def add(self, now_s: float, export_mw: float) -> None:
         if not self._windows:
             return
