@@ -1,14 +1,17 @@
 """How long a year takes to read in several forms: `python -m benchmarks.importing [--seconds]`."""
 
 import argparse
+import json
 import multiprocessing
 import resource
 import tempfile
 import time
+import zipfile
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
+from itertools import groupby
 from pathlib import Path
 from random import Random
 from zoneinfo import ZoneInfo
@@ -70,6 +73,9 @@ FORMS = [
         "\n".join(f"{{t:%Y-%m-%d %H:%M}},T{number},{{mw:.3f}}" for number in range(1, 5)),
     ),
     Form("xlsx", 60),
+    Form("Parquet", 60),
+    Form("JSON records", 60),
+    Form("zip of twelve months", 60),
 ]
 
 
@@ -104,6 +110,35 @@ def write_workbook(form: Form, path: Path) -> None:
     book.save(path)
 
 
+def write_parquet(form: Form, path: Path) -> None:
+    # Imported here, to keep it out of the other forms' peak memory.
+    from pyarrow import Table, parquet
+
+    records = [{"time": at, "power_mw": round(mw, 3)} for at, mw in readings(form)]
+    parquet.write_table(Table.from_pylist(records), path)
+
+
+def write_json(form: Form, path: Path) -> None:
+    records = [{"time": at.isoformat(), "power_mw": round(mw, 3)} for at, mw in readings(form)]
+    path.write_text(json.dumps(records))
+
+
+def write_months(form: Form, path: Path) -> None:
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for month, found in groupby(readings(form), lambda each: each[0].month):
+            lines = [form.header, *(form.row.format(t=at, mw=mw) for at, mw in found)]
+            archive.writestr(f"{month:02}.csv", "\n".join(lines))
+
+
+WRITERS = {
+    "clean CSV": write_clean,
+    "xlsx": write_workbook,
+    "Parquet": write_parquet,
+    "JSON records": write_json,
+    "zip of twelve months": write_months,
+}
+
+
 def measure(form: Form, path: Path) -> str:
     started_s = time.process_time()
     record = read_wind(path, form.options)
@@ -129,8 +164,7 @@ def main() -> None:
     ):
         path = Path(folder) / "wind"
         for form in forms:
-            write = {"xlsx": write_workbook, "clean CSV": write_clean}.get(form.name, write_text)
-            pool.submit(write, form, path).result()
+            pool.submit(WRITERS.get(form.name, write_text), form, path).result()
             print(pool.submit(measure, form, path).result(), flush=True)
 
 

@@ -32,11 +32,14 @@ class _Steps:
 
 
 def unfold_days(table: Table, has_chosen_columns: bool, notes: list[str]) -> Table:
-    """Numbered columns that the user has chosen are turbines, and stay as they are."""
-    first = next(iter(find_dated_rows(table.sample).rows), 0)
+    """Numbered columns are turbines if the user has chosen them, or the rows have times of day."""
+    dated = find_dated_rows(table.sample)
+    first = next(iter(dated.rows), 0)
+    stamps = [cell(table.sample[i], dated.column + n) for i in dated.rows[:50] for n in (0, 1)]
+    are_turbines = has_chosen_columns or (bool(stamps) and bool((clocks_ms(stamps) > 0).any()))
     for at in range(max(0, first - 3), first):
         names = [_UNIT.sub("", words.spaced(text)).strip() for text in table.sample[at]]
-        if steps := _clocks(names) or (None if has_chosen_columns else _numbered(names)):
+        if steps := _clocks(names) or (None if are_turbines else _numbered(names)):
             start = quoted(table.sample[at][min(steps.labels)])
             notes.append(
                 f"Took the {len(steps.labels)} columns from {start} as the steps of a day."

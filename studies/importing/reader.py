@@ -62,7 +62,7 @@ def read_steps(
     rules, times = [], []
     for file in files:
         with naming(file.name):
-            rules.append(file.settle_clock(all_dates))
+            rules.append((file.layout.time_name, file.settle_clock(all_dates)))
     with naming(name_of(paths)):
         stamps_end = are_end_stamps(rules, notes)
     for file in files:

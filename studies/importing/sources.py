@@ -26,7 +26,7 @@ _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\xfd7zX": lzma.open,
 }
 _ZIP = b"PK\x03\x04"
-_NO_DATA = re.compile(r"(^|/)(\.|__macosx/|readme|licen[cs]e)|/$", re.I)
+_NO_DATA = re.compile(r"(^|/)(\.\w|__macosx/|readme|licen[cs]e)|/$", re.I)
 _MOST_LAYERS = 3
 
 

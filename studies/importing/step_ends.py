@@ -1,6 +1,5 @@
 """Whether a stamp is the start or the end of its step."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 from config.errors import InputError
@@ -44,10 +43,14 @@ def stamp_rule(layout: Layout, given: Stamps | None, ends_days: bool) -> StampRu
     return None
 
 
-def are_end_stamps(rules: Iterable[StampRule | None], notes: list[str]) -> bool:
-    """One rule serves all files: the last day of an export may stop short of its 24:00."""
-    stated = {rule.stamps: rule for rule in rules if rule}
-    if len(stated) > 1:
+def are_end_stamps(rules: list[tuple[str, StampRule | None]], notes: list[str]) -> bool:
+    """`rules` pair the name of each file's time column with what that file says.
+
+    Files that name it alike share their rule: the last day of an export may stop short of 24:00.
+    """
+    stated = {rule.stamps: rule for _, rule in rules if rule}
+    ending = {name for name, rule in rules if rule and rule.stamps == "end"}
+    if len(stated) > 1 or (ending and any(name not in ending for name, _ in rules)):
         raise InputError(
             "stamps start their steps in some files and end them in others: "
             "put each kind through `windkeel import` first"

@@ -263,10 +263,10 @@ def _from_parts(header: Header, rows: list[Row], allowed: list[int]) -> TimeColu
     year, month, day, hour = (_named(header, allowed, each) for each in meanings)
     if year is None or month is None or day is None:
         return None
-    if clocks := [column for column in allowed if _mostly(rows, column, is_clock)]:
-        return TimeColumns((year, month, day, clocks[0]), "{}-{}-{} {}")
     if numbering := numbering_columns(header, rows, allowed):
         return _numbered((year, month, day), "{}-{}-{}", numbering)
+    if hour is None:
+        hour = next((column for column in allowed if _mostly(rows, column, is_clock)), None)
     if hour is None:
         return None
     return _with_hours(header, (year, month, day), "{}-{}-{}", hour, allowed)

@@ -54,7 +54,11 @@ def test_a_compressed_file(file, packer):
 
 
 def test_an_archive_of_months_among_other_files(file):
-    members = {"02.zip": zipped({"a.csv": FEBRUARY}), "data/01.csv": JANUARY, "notes.txt": "Hello"}
+    members = {
+        "02.zip": zipped({"a.csv": FEBRUARY}),
+        "./data/01.csv": JANUARY,
+        "notes.txt": "Hello",
+    }
     record = file.read(zipped(members | {"README": "2024-01-01 first issue", "__MACOSX/._a": "\0"}))
     assert outline(record) == BOTH
     assert "left out 'notes.txt'" in said(record)
@@ -179,6 +183,11 @@ def test_a_turbine_that_one_file_lacks_is_not_zero(saved, both, one):
 def test_files_that_disagree_on_the_same_times_are_refused(saved):
     with pytest.raises(InputError, match="every time occurs twice"):
         read_wind(saved(JANUARY, JANUARY.replace("000", "500")))
+
+
+def test_end_stamps_are_not_imposed_on_a_file_of_another_kind(saved):
+    with pytest.raises(InputError, match="end them in others"):
+        read_wind(saved(JANUARY, FEBRUARY.replace("time", "period end")))
 
 
 def test_a_fault_names_its_file(saved):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.wind_files import outline, power
+from tests.support.wind_files import outline, power, rows
 
 
 def days(names, *dates, cells=None):
@@ -64,6 +64,11 @@ def test_the_column_of_the_repeated_hour_may_stand_last(file):
 def test_a_day_that_starts_at_six_is_refused(file):
     names = [f"{hour % 24:02}:00" for hour in range(6, 30)]
     assert "no new date" in file.refusal(days(names, "2024-01-30", "2024-01-31"), unit="MW")
+
+
+def test_24_numbered_columns_under_times_of_day_are_turbines(file):
+    header = "Time," + ",".join(f"P{n} MW" for n in range(1, 25))
+    assert power(file.read(f"{header}\n" + rows([",".join("1" * 24)] * 2))) == [24, 24]
 
 
 def test_24_columns_that_may_be_hours_or_turbines_are_refused(file):
