@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
-from controller.orders.commands import FullCharge, InverterAction
+from config.profile import InverterCommand
 from windkeel.acceptance.scenario import Command
 from windkeel.acceptance.shown import Order, Shown
 
@@ -65,7 +65,7 @@ class Ledger:
 
     def note(self, command: Command, now_s: float, utc_s: float) -> None:
         """Take a command that the daemon has accepted."""
-        if isinstance(command.parsed, InverterAction | FullCharge):
+        if command.command in (*get_args(InverterCommand), "full-charge"):
             return  # it is no standing order
         name, source, keys = command.command, command.via, command.model_extra or {}
         if name in ("stop", "resume"):
