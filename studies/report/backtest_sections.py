@@ -253,7 +253,7 @@ def plant(site: Site) -> Section:
     ]
     text = (
         f"A farm of {number(site.rated_mw)} MW, with periods of {site.market.period_minutes} "
-        f"minutes that are firm {site.market.gate_minutes} minutes ahead."
+        f"minutes that are firm {_gate(site)}."
     )
     if site.bess.strings > 1:
         text += f" The BESS has {site.bess.strings} strings."
@@ -298,3 +298,9 @@ def _typical(run: Backtest, days: Sequence[Day]) -> Day:
 
 def _middles(edges: Floats) -> Floats:
     return (edges[:-1] + edges[1:]) / 2
+
+
+def _gate(site: Site) -> str:
+    if daily_gate := site.market.daily_gate:
+        return f"from {daily_gate:%H:%M} the day before"
+    return f"{site.market.gate_minutes} minutes ahead"

@@ -3,6 +3,7 @@ from datetime import datetime
 
 import pytest
 
+from config.errors import InputError
 from planner import gate
 from planner.forecast import Persistence
 from planner.hourly import Hourly
@@ -102,3 +103,12 @@ def test_a_period_that_straddles_local_midnight_closes_with_the_day_it_starts_in
     schedule = replan(site, minute, Schedule(3600), wind_mw=10)
     assert max(firm_levels(schedule)) == minute_of("2026-01-06T23:30+05:30")
     assert gate.next_closure_s(site, schedule) == START_S + (minute + 24 * 60) * 60
+
+
+@pytest.mark.parametrize(
+    ("daily_gate", "message"),
+    [("12:00", "add site.timezone"), ("24:00", "a time of day"), (12, "a time of day")],
+)
+def test_a_daily_gate_needs_a_time_of_day_and_a_zone(daily_gate, message):
+    with pytest.raises(InputError, match=message):
+        make_site(market={"daily_gate": daily_gate})

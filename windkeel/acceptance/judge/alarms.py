@@ -80,11 +80,13 @@ def spare_a_sound_plant(facts: Facts, shown: Shown) -> Iterator[Wrong]:
         return
     has_reserve = facts.site.grid_code.reserve_fraction or any(facts.ledger.values("reserve"))
     is_lately_breached = facts.now_s - facts.breached_s < 2 * facts.in_time_s
+    has_no_trader = "market.schedule" not in facts.points  # the simulated one speaks only MQTT
     false = [
         alarm.message
         for alarm in shown.alarms
         if not (has_reserve and "reserve" in alarm.message)  # too little of it is a true alarm
         and (facts.is_clock_true or alarm.code != "clock")
+        and not (alarm.code == "schedule" and (has_no_trader or "clipped" in alarm.message))
     ]
     if false and not is_lately_breached:
         yield Wrong(3, "false alarm", 0, FALSE_ALARM, f"it raised {'; '.join(false)}")
