@@ -98,7 +98,8 @@ def business_case(plant: Trial, bare: Trial) -> BusinessCase:
 def year_of(trial: Trial, running_costs: float = 0.0, replacements: float = 0.0) -> Year:
     """Settlement's own charge for the BESS's wear is left out, as replacements stand for it."""
     site, settled = trial.site, trial.money
-    income = (settled.sales + settled.imbalance + settled.premium) / trial.years
+    borrowed = trial.borrowed_mwh * trial.mean_price
+    income = (settled.sales + settled.imbalance + settled.premium - borrowed) / trial.years
     others = settled.penalties / trial.years, running_costs, replacements
     if is_priced(trial):
         return Year(income, None, *others)

@@ -89,7 +89,8 @@ def _backtests(
 def _order(goal: Goal, cost: Floats, fixed: Floats, deviation_percent: Floats) -> list[int]:
     """The cheapest that meets the target comes first, or else the nearest to it."""
     if goal.by_return:
-        cost = np.where(cost < 0, cost, cost / fixed)
+        # First those that gain, then those that return some of their cost, then the rest.
+        cost = np.select((cost < 0, cost < fixed), (cost, cost / fixed), 1 + cost)
     over = np.maximum(deviation_percent - goal.most_deviation_percent, 0)
     return list(np.lexsort((cost, over)).tolist())
 

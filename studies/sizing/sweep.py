@@ -106,7 +106,7 @@ def priced(study: Study, trial: Trial) -> Plant:
         money.vrb_cost(costs, site.vrb),
         yearly_price * results.curtailed_mwh,
     )
-    lost_mwh = max(results.wind_mwh - results.curtailed_mwh - results.exported_mwh, 0.0)
+    lost_mwh = results.wind_mwh + trial.borrowed_mwh - results.curtailed_mwh - results.exported_mwh
     return Plant(
         *Sizes.of(site),
         results.deviation_mwh / trial.years,

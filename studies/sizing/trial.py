@@ -15,11 +15,19 @@ class Trial(NamedTuple):
     results: Results
     money: Money  # at the example price, where the user gave none
     has_price_file: bool
+    # What it takes to put back the charge that storage began with, which is no gain.
+    borrowed_mwh: float
 
     @classmethod
     def of(cls, run: Backtest) -> Self:
-        money = run.money or settle_trace(run.site, run.trace, None)
-        return cls(run.site, summarise(run), money, run.prices is not None)
+        site, trace = run.site, run.trace
+        money = run.money or settle_trace(site, trace, None)
+        borrowed_mwh = sum(
+            (battery.initial_soc - socs[-1]) * battery.energy_mwh / battery.charge_efficiency
+            for battery, socs in ((site.bess, trace.bess_soc), (site.vrb, trace.vrb_soc))
+            if battery
+        )
+        return cls(site, summarise(run), money, run.prices is not None, float(borrowed_mwh))
 
     @property
     def years(self) -> float:
@@ -27,9 +35,15 @@ class Trial(NamedTuple):
 
     @property
     def deviation_percent(self) -> float:
-        """Of the wind energy."""
-        results = self.results
-        return 100 * results.deviation_mwh / results.wind_mwh if results.wind_mwh > 0 else 0.0
+        """Of the wind energy. Rounded, so that a target of 0 can be met."""
+        missed_mwh, wind_mwh = self.results.deviation_mwh, self.results.wind_mwh
+        return round(100 * missed_mwh / wind_mwh, 9) if wind_mwh > 0 else 0.0
+
+    @property
+    def mean_price(self) -> float:
+        """What its exports earned."""
+        exported_mwh = self.results.exported_mwh
+        return (self.money.sales + self.money.imbalance) / exported_mwh if exported_mwh > 0 else 0.0
 
     @property
     def yearly_vrb_wear(self) -> float:

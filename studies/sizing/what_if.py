@@ -51,7 +51,7 @@ class _Change:
 
 class _Outcome(NamedTuple):
     value: float
-    excess_mwh: float  # deviation beyond the answer's
+    excess_percent: float  # deviation beyond the answer's
 
 
 def what_ifs(study: Study, sizing: Sizing) -> list[WhatIf]:
@@ -65,7 +65,7 @@ def what_ifs(study: Study, sizing: Sizing) -> list[WhatIf]:
         value = business_case(_repriced(plant, change.price_times), bare).net_present_value
         # What storage earns and wears goes with the energy that it moves.
         value += error * _moved_mwh(plant) / _moved_mwh(base[0])
-        return _Outcome(value, plant.results.deviation_mwh - base[0].results.deviation_mwh)
+        return _Outcome(value, plant.deviation_percent - base[0].deviation_percent)
 
     changes = _changes(sizing.site, whole[1])
     tried: dict[_Change, dict[float, _Outcome]] = {change: {} for change in changes}
@@ -109,9 +109,9 @@ def _changes(site: Site, bare: Trial) -> list[_Change]:
             bands = [b.model_copy(update={"per_mwh": times * b.per_mwh}) for b in market.penalties]
             changed = _with(site, "market", penalties=tuple(bands))
             changes.append(_Change("penalty", f"Penalties {_by(times)}", changed))
-    elif bare.money.sales > 0 < bare.results.exported_mwh:
+    elif bare.mean_price > 0:
         for times in ADDED_PENALTY_TIMES:
-            per_mwh = tidy(times * bare.money.sales / bare.results.exported_mwh, 2)
+            per_mwh = tidy(times * bare.mean_price, 2)
             changed = _with(
                 site, "market", penalties=(Penalty(beyond_fraction=0, per_mwh=per_mwh),)
             )
@@ -154,11 +154,11 @@ def _best(sizing: Sizing, outcomes: dict[float, _Outcome]) -> tuple[float, float
     if sizing.sized_for != "deviation":
         scale = max(scales, key=lambda each: outcomes[each].value)
         return scale, outcomes[scale].value
-    scale = next((each for each in scales if outcomes[each].excess_mwh <= 0), scales[-1])
-    if scale != scales[0] and outcomes[scale].excess_mwh < 0:
+    scale = next((each for each in scales if outcomes[each].excess_percent <= 0), scales[-1])
+    if scale != scales[0] and outcomes[scale].excess_percent < 0:
         # Between two sizes, deviation falls about evenly with the logarithm of size.
         smaller = scales[scales.index(scale) - 1]
-        over, under = (outcomes[each].excess_mwh for each in (smaller, scale))
+        over, under = (outcomes[each].excess_percent for each in (smaller, scale))
         scale = smaller * (scale / smaller) ** (over / (over - under))
     return scale, float(np.interp(scale, scales, [outcomes[each].value for each in scales]))
 

@@ -46,7 +46,7 @@ def pair(years=1.0, life_years=5.0, saved=700.0, costs=COSTS, **sections):
             deviation_mwh=deviation_mwh * years,
         )
         money = Money(sales * years, 0.0, 0.0, penalties * years, wear=1e9)
-        return real._replace(results=results, money=money)
+        return real._replace(results=results, money=money, borrowed_mwh=0.0)
 
     return trial(9900, 300, 5), trial(10_000, 300 + saved, 15)
 
@@ -78,6 +78,14 @@ def test_each_break_even_figure_brings_the_value_to_zero():
 def test_a_plant_that_loses_each_year_has_no_payback_and_no_break_even_price():
     case = business_case(*pair(saved=0.0))
     assert case.payback_years is case.break_even_battery_per_mwh is None
+
+
+def test_the_charge_that_storage_starts_with_is_no_gain():
+    site = make_site(planner=FEEDBACK, bess={"initial_soc": 0.95}, costs=COSTS)
+    plant, bare = Study(site, gusty_wind(3)).beside_no_storage(site)
+    case = business_case(plant, bare)
+    assert plant.results.exported_mwh > bare.results.exported_mwh
+    assert case.plant.income < case.no_storage.income
 
 
 def test_the_verdict_names_examples_and_a_short_record_in_its_own_sentence():
@@ -136,7 +144,9 @@ def test_value_beats_every_listed_size_and_builds_nothing_where_none_pays():
     best = value.size(study(1500)).findings.chosen
     listed = value.size(study(1500), [2.0, 4.0, 8.0, 16.0, 32.0, 64.0]).findings.chosen
     assert best.net_present_value > 0.98 * listed.net_present_value > 0
-    assert value.size(study(1)).findings.chosen == value.NOTHING
+    nothing = value.size(study(1))
+    assert nothing.findings.chosen == value.NOTHING
+    assert nothing.site.bess.energy_mwh < 1  # the least loss, as none returns any of its cost
 
 
 def test_what_ifs_agree_with_sizing_again_under_the_change():

@@ -59,7 +59,10 @@ def test_losses_and_the_vrbs_wear_count_in_the_total_but_not_in_the_yearly_cost(
     given = study(planner={"strategy": "hourly", "vrb_wear_cost_per_mwh": 7})
     sizing = sweep.size(given, [5.0], [2.0])
     plant, check, days = sizing.findings.chosen, sizing.check, 365.25
-    assert plant.loss_cost == pytest.approx(136 * days * (check.wind_mwh - check.exported_mwh))
+    # What a round trip loses, for each MWh drawn from the cells.
+    bess_mwh = check.bess_throughput_mwh * (1 / 0.9 - 0.95)
+    vrb_mwh = check.vrb_throughput_mwh * (1 / 0.85 - 0.85)
+    assert plant.loss_cost == pytest.approx(136 * days * (bess_mwh + vrb_mwh))
     assert plant.vrb_wear_cost == pytest.approx(7 * days * check.vrb_throughput_mwh)
     assert plant.yearly_cost == pytest.approx(plant.bess_cost + plant.wear_cost + plant.vrb_cost)
     assert plant.total_cost == plant.yearly_cost + plant.loss_cost + plant.vrb_wear_cost

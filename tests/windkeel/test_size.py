@@ -28,7 +28,7 @@ SECTIONS = {
 
 @pytest.fixture
 def files(tmp_path):
-    return [write_wind(tmp_path, gusty_wind(16)), "--site", write_site(tmp_path, **SECTIONS)]
+    return [write_wind(tmp_path, gusty_wind(12)), "--site", write_site(tmp_path, **SECTIONS)]
 
 
 def run(*arguments):
@@ -87,9 +87,10 @@ def test_where_no_plant_pays_nothing_is_built_and_no_site_file_written(files, tm
 
 
 @pytest.mark.parametrize("method", ["sweep", "value", "economic"])
-def test_lithium_is_sized_only_on_its_own_life_and_price(method, files, tmp_path):
+def test_lithium_is_sized_only_on_its_own_life_and_price(method, tmp_path):
     site = write_site(tmp_path, bess=LITHIUM, vrb=None, planner={"strategy": "feedback"})
-    command = ["size", files[0], "--site", site, "--method", method, *QUICK.get(method, ())]
+    wind = write_wind(tmp_path, gusty_wind(4, 900.0))
+    command = ["size", wind, "--site", site, "--method", method, *QUICK.get(method, ())]
     own = {
         "bess.cycle_life": "[{depth=0.8,cycles=6000}]",
         "bess.calendar_life_years": 15,
