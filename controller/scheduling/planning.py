@@ -90,12 +90,14 @@ class Planning:
 
     async def plan_first(self, sensed: Sensed, snapshot: Snapshot, state: State) -> None:
         """With no history to go on, the forecast is the first reading."""
+        if self._awaits_broker() and self.aim(snapshot.time_s) is None:
+            await self._wait_for_messages(RETAINED_S)
         if self.forecasts.has_observed or snapshot.wind_mw is None or not self._can_plan():
             return
         self.forecasts.observe(snapshot._replace(time_s=snapshot.time_s - snapshot.seconds), True)
         has_no_aim = self.aim(snapshot.time_s) is None
         if has_no_aim and has_schedule(self._site):
-            await self._wait_for_messages()
+            await self._wait_for_messages(MARKET_RETAINED_S if self._has_market else RETAINED_S)
         self.runner.plan_if_due(Ahead(snapshot, state, sensed.values.get("load.power")))
         if has_no_aim:
             await self.runner.task.wait(FIRST_PLAN_S)
@@ -147,6 +149,8 @@ class Planning:
         self.runner.reconsider()
 
     def alarms(self, utc_s: float) -> list[Alarm]:
+        if self._awaits_broker():
+            return []
         has_forecast = "wind.forecast" in self._field.points
         alarms = self.runner.alarms() + (self.forecasts.alarms(utc_s) if has_forecast else [])
         return alarms + (self.trading.alarms(utc_s) if self._wall.is_known else [])
@@ -212,10 +216,10 @@ class Planning:
             price=account.price if account else None,
         )
 
-    async def _wait_for_messages(self) -> None:
+    async def _wait_for_messages(self, seconds: float) -> None:
         """A first start fixes every period inside the gate, so they are worth a moment."""
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(MARKET_RETAINED_S if self._has_market else RETAINED_S):
+            async with asyncio.timeout(seconds):
                 for heard in self._heard.values():
                     await heard.wait()
 
