@@ -3,7 +3,7 @@
 from bisect import bisect_right, insort
 from collections import deque
 from collections.abc import Iterable, Iterator
-from itertools import takewhile
+from itertools import islice, takewhile
 from statistics import fmean
 
 from controller.store.database import RECENT_PERIODS
@@ -53,8 +53,11 @@ class FirmPeriods:
             new.append(FirmPeriod(start_s, end_s, period.power_mw, *plan))
             insort(self._by_time, new[-1])
         self._by_age.extend(new)
-        while len(self._by_age) > RECENT_PERIODS:
-            self._by_time.remove(self._by_age.popleft())
+        # What was promised while the clock was ahead stays until its time has come.
+        over = (each for each in self._by_age if each.end_s <= now_s)
+        for old in list(islice(over, max(len(self._by_age) - RECENT_PERIODS, 0))):
+            self._by_age.remove(old)
+            self._by_time.remove(old)
         return new
 
     def as_schedule(self, now_s: float, period_s: float) -> Schedule:

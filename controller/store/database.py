@@ -1,6 +1,7 @@
 """The state file's format, and the SQL that reads and writes it."""
 
 import json
+import math
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -119,16 +120,18 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
 def load(connection: sqlite3.Connection) -> Contents:
     """Raises ValueError or TypeError if what is there makes no sense."""
     documents = dict(connection.execute("SELECT name, json FROM documents").fetchall())
+    checkpoint = Checkpoint.model_validate_json(documents.get("checkpoint", "{}"))
+    # The latest, and any that were promised long ago by a clock that was far ahead.
     rows = connection.execute(
         "SELECT start_s, end_s, power_mw, bess_mw, plan FROM periods WHERE power_mw IS NOT NULL "
-        "ORDER BY id DESC LIMIT ?",
-        [RECENT_PERIODS],
+        "AND (id > (SELECT max(id) FROM periods) - ? OR end_s > ?) ORDER BY id",
+        [RECENT_PERIODS, checkpoint.saved_s or math.inf],
     ).fetchall()
     return Contents(
-        checkpoint=Checkpoint.model_validate_json(documents.get("checkpoint", "{}")),
+        checkpoint=checkpoint,
         learned=json.loads(documents.get("learned", "null")),
         firm=_FIRM.validate_python(
-            [(*row[:3], json.loads(row[3]), *json.loads(row[4])) for row in reversed(rows)]
+            [(*row[:3], json.loads(row[3]), *json.loads(row[4])) for row in rows]
         ),
         accounts={account.start_s: account for account in recent_accounts(connection)},
         events=last_events(connection, RECENT_EVENTS),
