@@ -89,7 +89,9 @@ class Delivery:
         is_short = is_astray or (is_probed and missing_mw > self.slack_mw / 4)
         was_giving = way * self._power_mw > 2 * self.slack_mw
         self.has_dropped = bool(self._miss_mw) and was_giving and abs(power_mw) < self.slack_mw
-        if not is_beyond and (is_short or self.has_dropped):
+        if not is_beyond and is_short and way == CHARGE and is_near_full:
+            self.short, self.most_mw[way] = way, given_mw  # a taper is a ceiling, never a gain
+        elif not is_beyond and (is_short or self.has_dropped):
             self.short = way
             self._learn_shortfall(way, 0.0 if self.has_dropped else given_mw)
         elif not self._miss_mw:
