@@ -174,7 +174,7 @@ def _orders(parts: Parts) -> list[status.OrderStatus]:
             source=order.source,
             value=order.value,
             battery=order.battery,
-            expires_at=None if order.until_s is None else instant(order.until_s),
+            expires_at=None if order.end_s is None else instant(order.end_s),
             text=str(order),
         )
         for order in parts.orders.orders

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from config.site import Site
 from controller.law.inputs import Snapshot
@@ -67,6 +67,8 @@ class Storage:
             each.append(Member(allowed, share, fill, to_charge, to_discharge, battery))
         bess = each[0] if self._strings == 1 else self._bank(each[: self._strings], snapshot)
         vrb = each[-1] if len(each) > self._strings else ABSENT
+        if (manual := snapshot.orders.manual) and manual.battery:  # it says whose turn it is
+            bess, vrb = (replace(one, to_charge=USUAL, to_discharge=USUAL) for one in (bess, vrb))
         low_mw, high_mw, low_limit, high_limit = (bess if bess.started else each[-1]).allowed
         if bess.started:
             low_mw, high_mw = low_mw + vrb.allowed.low_mw, high_mw + vrb.allowed.high_mw
@@ -87,7 +89,7 @@ class Storage:
         shares = [for_bess]
         if self._strings > 1:
             shares, directions = rotate(*for_bess, room.each[: self._strings], directions)
-        if vrb is not ABSENT:
+        if len(room.each) > self._strings:
             shares.append(for_vrb)
         for n, member in enumerate(room.each):
             if not member.started:

@@ -26,6 +26,12 @@ class Order(NamedTuple):
     value: float | None = None  # MW, or the reserve's fraction
     battery: str | None = None
     awaits_clock: bool = False  # `until_s` was counted on a wall clock that was not yet set
+    stated_s: float | None = None  # the `expires_at` of a cap or a reserve, which no step moves
+
+    @property
+    def end_s(self) -> float | None:
+        """The clock may have been wrong before a step or after it, so the later end counts."""
+        return None if self.until_s is None else max(self.until_s, self.stated_s or self.until_s)
 
     @property
     def slot(self) -> tuple[OrderName, str, str | None]:
@@ -37,7 +43,7 @@ class Order(NamedTuple):
         value = "" if self.value is None else f" {self.value:g}{unit}"
         battery = f" {self.battery}" if self.battery else ""
         expires = self.until_s is not None and self.source != "point"
-        return self.name + battery + value + (f" until {iso(self.until_s or 0)}" if expires else "")
+        return self.name + battery + value + (f" until {iso(self.end_s or 0)}" if expires else "")
 
 
 class OrderBook:
@@ -124,7 +130,7 @@ class OrderBook:
 
     def _lasts(self, order: Order, time_s: float) -> bool:
         is_standing = order.source == "point" and order.name in self._standing
-        return is_standing or order.until_s is None or time_s < order.until_s
+        return is_standing or (end_s := order.end_s) is None or time_s < end_s
 
     def _is_news(self, order: Order) -> bool:
         if order.name not in self._announced:

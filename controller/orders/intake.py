@@ -155,7 +155,7 @@ class OrderIntake:
             case commands.Setpoint(power_mw=power_mw, battery=battery):
                 return order._replace(value=power_mw, battery=battery)
             case commands.Cap(power_mw=value) | commands.Reserve(fraction=value):
-                return order._replace(value=value)
+                return order._replace(value=value, stated_s=until_s if command.expires_at else None)
         return order
 
     def _check_setpoint(self, command: commands.Setpoint) -> str:

@@ -55,7 +55,10 @@ class BreachMonitor:
             setpoints.reserve_required_mw - setpoints.reserve_held_mw,
             frequency_short_mw,
             has_ramps=elapsed_s - self._outranked_s > self._in_time_s / 3,
+            own_use_mw=-(snapshot.wind_mw or 0.0),
         )
+        if snapshot.farm.finding_wind:  # the farm's time to come down again starts after that
+            self._since_s.pop("reserve", None)
         self._since_s = {rule: self._since_s.get(rule, elapsed_s) for rule in breached}
         return [
             Alarm(

@@ -52,10 +52,12 @@ class Compliance:
         reserve_short_mw: float,
         frequency_short_mw: float = 0.0,
         has_ramps: bool = True,
+        own_use_mw: float = 0.0,
     ) -> dict[str, float]:
         """Count this tick, and give the excess over each rule that it breaches.
 
-        `has_ramps` is false while something that outranks the ramps moves export.
+        `has_ramps` is false while something that outranks the ramps moves export. `own_use_mw` is
+        what the farm itself draws in a calm, which is not storage's doing.
         """
         code = self._grid_code
         self._exports = self._exports.under(min(cap_mw, code.connection_mw))
@@ -69,7 +71,7 @@ class Compliance:
             least_mw - export_mw,
             reserve_short_mw,
             export_mw - code.connection_mw,
-            -export_mw - code.import_mw,
+            -export_mw - max(code.import_mw, own_use_mw),
             frequency_short_mw,
         )
         breached = {}

@@ -38,7 +38,7 @@ class FarmMonitor:
         self._finding_s = 0.0
         self._ignoring = Persistence(IGNORING_S, self._tick_s)
         self._unexplained = Persistence(ELSEWHERE_S + self._response_s / 2, self._tick_s)
-        self._is_held = self._is_elsewhere = False
+        self._is_held = self._is_elsewhere = self._is_unreached = False
         self._problem = ""
 
     @property
@@ -48,6 +48,7 @@ class FarmMonitor:
 
     def wrote(self, limit_mw: float | None) -> None:
         """None for a write that failed, which leaves the last limit in place."""
+        self._is_unreached = limit_mw is None
         if limit_mw is not None or self._limits:
             self._limits.append(self._limits[-1] if limit_mw is None else limit_mw)
 
@@ -87,7 +88,7 @@ class FarmMonitor:
             self._finding_s = self._response_s + 2 * self._tick_s
 
     def for_the_law(self, loss: float) -> Farm:
-        is_slow = self._response_s > self._tick_s or self._ignoring.is_lasting
+        is_slow = self._response_s > self._tick_s or self._ignoring.is_lasting or self._is_unreached
         return Farm(
             gain=self._overrun * (1 - loss),
             response_s=self._response_s if is_slow and self._curtailable else 0.0,

@@ -51,6 +51,7 @@ class Supervisor:
         self._frozen, self._wind = FrozenFarm(site), WindEstimate(site)
         self._farm, self._limit_writes = FarmMonitor(site), Writes(site.control)
         self._is_connected: bool | None = None
+        self._is_flagged: bool | None = None  # by `wind.curtailed`
         self._inputs = [*PLANT_POINTS, *GRID_POINTS] + [
             f"{name}.{last}" for name in site.battery_names for last in (*VITAL, "power")
         ]
@@ -135,8 +136,9 @@ class Supervisor:
     def _judge_farm(self, output_mw: float, values: Mapping[str, float], connected: bool) -> None:
         settings = self._site.grid_code.frequency
         is_over = settings is not None and settings.excess_hz(values.get("grid.frequency")) > 0
+        # A curtailment does not end because its flag is lost.
         flag = values.get("wind.curtailed")
-        is_flagged = None if flag is None else bool(flag)
+        is_flagged = self._is_flagged = (self._is_flagged or None) if flag is None else bool(flag)
         if self._shadow and self._site.farm.curtailable:
             is_flagged = bool(is_flagged)  # it cannot tell the live controller from another
         stated_mw = None if self._frozen.may_be_frozen else values.get("wind.available")

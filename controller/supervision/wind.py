@@ -34,6 +34,8 @@ class WindEstimate:
         self.loss = 0.0  # the share of the farm's output that does not reach the meter
         self.unseen_mw = 0.0  # what the meter shows of batteries that have no power reading
         self.doubts_meter = self.is_unchecked_zero = False
+        self._are_zeros_false = False  # both the reading's and the meter's
+        self._unmetered_s = 0.0  # how long a zero from the meter has hidden storage's power
         self._reading_mw: float | None = None
         self._meter, self._lag = Motion(), MeterLag(self._stated_lag_s, self._tick_s)
         # Storage's power, and the least and the most that export can have been between two ticks.
@@ -57,6 +59,9 @@ class WindEstimate:
         return output_mw - self._loss_mw(output_mw)
 
     def problems(self) -> dict[str, str]:
+        if self._are_zeros_false:
+            problem = "reads zero, and the meter did not show what storage gave"
+            return dict.fromkeys(("wind.power", "meter.power"), problem)
         if not self._disagreement.is_lasting:
             return {}
         if self.doubts_meter:
@@ -77,14 +82,16 @@ class WindEstimate:
         """`unread_mw` is the rating of the batteries whose part of `storage_mw` is a guess."""
         change_mw = self._remember(reading_mw, meter_mw, storage_mw)
         self.unseen_mw = clamp(self.unseen_mw, -2 * unread_mw, 2 * unread_mw)
-        self.doubts_meter = meter_mw is not None and self._is_false(meter_mw, change_mw)
         # One gateway may serve both, so a zero does not vouch for a zero.
         are_zeros = meter_mw == 0 and self._is_zero(reading_mw)
+        self._check_zeros(reading_mw, meter_mw, storage_mw)
+        is_false = meter_mw is not None and self._is_false(meter_mw, change_mw)
+        self.doubts_meter = is_false or self._are_zeros_false
         checked_mw = None if self.doubts_meter or are_zeros else meter_mw
         self.is_unchecked_zero = checked_mw is None and self._is_zero(reading_mw)
 
         if checked_mw is None:
-            self._follow_reading(reading_mw)
+            self._follow_reading(None if self._are_zeros_false else reading_mw)
         elif reading_mw is None or self._is_in_doubt(reading_mw, checked_mw, unread_mw):
             self._follow_meter(checked_mw - self.unseen_mw, change_mw)
         else:
@@ -137,6 +144,17 @@ class WindEstimate:
         if self._highs and not self._meter.still_s:
             self._metered_mw = self._highs[-1]
         return change_mw
+
+    def _check_zeros(
+        self, reading_mw: float | None, meter_mw: float | None, storage_mw: float
+    ) -> None:
+        """After a real trip, the meter shows what storage gives. If not, neither zero is true."""
+        are_zeros = self._is_zero(reading_mw) and not meter_mw  # it may be lost as frozen by now
+        is_hidden = are_zeros and meter_mw == 0 and abs(storage_mw) > BLOWING * self._rated_mw
+        self._unmetered_s = self._unmetered_s + self._tick_s if is_hidden else 0.0
+        lag_s = max(self._stated_lag_s, self._lag.ticks * self._tick_s)
+        is_shown_false = self._are_zeros_false or self._unmetered_s > lag_s + self._tick_s
+        self._are_zeros_false = are_zeros and is_shown_false
 
     def _is_false(self, meter_mw: float, change_mw: float) -> bool:
         """A meter that reads far too low would have storage discharge in full."""

@@ -1,0 +1,96 @@
+"""A fault, an order or a limit that comes on top of another."""
+
+import pytest
+from pytest import approx
+
+from controller.instants import iso
+from drivers.sim.devices import Physics
+from tests.support.daemon import steady
+from tests.support.plants import START_S
+
+IN_TIME_S = 10 + 3 + 2
+BREACH_MW = 0.005 * 36
+EMPTY = {"bess": {"initial_soc": 0.25}, "vrb": {"initial_soc": 0.1}}
+
+
+@pytest.mark.parametrize("gust_mw", [0, -3])
+async def test_storage_rests_while_a_gateway_serves_zeros_for_wind_and_meter(tmp_path, gust_mw):
+    async with steady(tmp_path, grid_code={"export_limit_mw": 20}).running() as rig:
+        rig.plant.inject("gust", value=gust_mw, at_seconds=5)
+        await rig.wait(20)
+        for point in ("wind.power", "meter.power"):
+            rig.plant.inject("fixed-value", point=point, value=0, for_seconds=60)
+        await rig.wait(10)
+        assert await rig.exports(45) == approx([18 + gust_mw] * 90, abs=0.1)
+        assert not rig.status.health.healthy
+        await rig.wait(20)
+        assert (await rig.worst_miss(5), rig.alarms) == (approx(0, abs=0.1), {})
+
+
+async def test_a_curtailment_outlasts_the_loss_of_its_flag(tmp_path):
+    async with steady(tmp_path, add=["wind.curtailed"]).running() as rig:
+        rig.plant.inject("outside-curtailment", value=10, at_seconds=10, for_seconds=30)
+        rig.plant.inject("unavailable", point="wind.curtailed", at_seconds=20, for_seconds=30)
+        await rig.wait(15)
+        assert max(await rig.exports(20)) < 10.1
+        await rig.wait(20)
+        assert rig.alarms == {}
+
+
+@pytest.mark.parametrize("kind", ["refused-limit", "ignored-limit"])
+async def test_storage_leaves_a_manual_zero_when_a_quick_farm_misses_the_cap(tmp_path, kind):
+    async with steady(tmp_path, curtailable=True, farm={"response_seconds": 1}).running() as rig:
+        await rig.wait(10)
+        rig.plant.inject(kind)
+        await rig.command("setpoint", power_mw=0, minutes=10)
+        await rig.command("cap", power_mw=14, minutes=10)
+        await rig.wait(10)
+        assert max(await rig.exports(10)) < 14 + BREACH_MW
+
+
+@pytest.mark.parametrize(("named", "other"), [("bess", "vrb"), ("vrb", "bess")])
+async def test_a_manual_setpoint_goes_to_its_battery_also_just_after_a_trip(tmp_path, named, other):
+    async with steady(tmp_path, add=[f"{named}.alarm"]).running() as rig:
+        rig.plant.inject("trip", battery=named, at_seconds=2, for_seconds=3)
+        await rig.wait(10)
+        await rig.command("setpoint", power_mw=-1, battery=named, minutes=10)
+        await rig.wait(10)
+        powers_mw = [rig.plant.inverters[name].power_mw for name in (named, other)]
+        assert powers_mw == approx([-1, 0], abs=0.05)
+
+
+async def test_what_the_farm_itself_draws_in_a_calm_is_no_breach(tmp_path, monkeypatch):
+    rig = steady(tmp_path, 0, grid_code={"import_limit_mw": 0}, **EMPTY)
+    monkeypatch.setattr(rig.plant.wind, "power_mw", lambda _: -0.3)
+    async with rig.running():
+        await rig.wait(IN_TIME_S + 5)
+        assert (rig.plant.export_mw, rig.raised) == (approx(-0.3, abs=0.02), [])
+
+
+async def test_finding_the_wind_on_a_slow_farm_raises_no_alarm_for_the_reserve(tmp_path):
+    rig = steady(
+        tmp_path,
+        curtailable=True,
+        grid_code={"reserve_fraction": 0.1},
+        drop=["wind.available"],
+        physics=Physics(farm_lag_s=3),
+        **EMPTY,
+    )
+    async with rig.running():
+        await rig.wait(90)
+        assert rig.raised == []
+
+
+@pytest.mark.parametrize("step_s", [-1800, 1800])
+async def test_no_step_of_the_clock_ends_a_cap_before_its_stated_time(tmp_path, step_s):
+    rig = steady(tmp_path, curtailable=True, control={"tick_seconds": 60})
+    rig.clock.step_utc(max(-step_s, 0))  # it is ahead either before the step or after it
+    async with rig.running():
+        await rig.command("cap", power_mw=10, expires_at=iso(START_S + 3600))
+        rig.clock.step_utc(step_s)
+        await rig.wait(120)
+    async with rig.running():
+        await rig.wait(3300)
+        assert rig.plant.export_mw == approx(10, abs=0.3)
+        await rig.wait(300)
+        assert rig.status.orders == []
