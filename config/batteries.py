@@ -111,7 +111,7 @@ class LeadAcid(MainBattery):
         description="Where a full discharge ends. Its bottom is the SOC floor at rated power."
     )
     soc_upper_range: SocRange = Field(
-        description="Where a full charge ends. Its top is the SOC ceiling."
+        description="Where a routine charge ends. Its top is the SOC ceiling."
     )
     peukert_exponent: Number = Field(
         1.0, ge=1, le=2, description="How fast usable capacity shrinks above rated power."

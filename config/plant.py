@@ -4,9 +4,6 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from pydantic import Field, field_validator
 
-from config.batteries import Bess as Bess
-from config.batteries import Storage as Storage
-from config.batteries import Vrb as Vrb
 from config.section import Flag, Positive, Section
 
 

@@ -55,14 +55,6 @@ class Battery:
             spec.standing_loss_mw if isinstance(spec, Vrb) else 0.0,
         )
 
-    @classmethod
-    def lead_acid(cls, bess: Bess) -> Self:
-        return cls.of(bess)
-
-    @classmethod
-    def flow(cls, vrb: Vrb) -> Self:
-        return cls.of(vrb)
-
     def scaled(self, share: float) -> Self:
         """This share of the battery, such as one of its strings."""
         return replace(

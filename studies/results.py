@@ -7,7 +7,6 @@ import numpy as np
 
 from controller.supervision.compliance import Breaches, rules_of
 from planner.full_charge import DAY_S
-from planner.life import HOURS_PER_YEAR as HOURS_PER_YEAR
 from planner.life import IDLE_MW, life_of, rainflow_cycles, used_by_cycling
 from planner.series import Floats
 from planner.settlement import Money

@@ -264,6 +264,28 @@ tests:
               summary: "north: bess has used 80 % of its rated life."
               runbook: docs/runbook.md#windkeelbatteryworn
 
+  - name: a full charge comes late, and leaves the SOC over its ceiling
+    interval: 1m
+    input_series:
+      - series: 'windkeel_alarms{instance="a", site="north", code="full_charge", severity="minor"}'
+        values: 1x69 0x30
+      - series: 'windkeel_battery_soc_ratio{instance="a", site="north", battery="bess"}'
+        values: 0.9x69 1x30
+      - series: 'windkeel_battery_soc_max_ratio{instance="a", site="north", battery="bess"}'
+        values: 0.95x100
+      - series: 'windkeel_battery_full_charge_last_timestamp_seconds{instance="a", site="north", battery="bess"}'
+        values: _x70 4200x30
+    alert_rule_test:
+      - {alertname: WindkeelFullChargeOverdue, eval_time: 59m, exp_alerts: []}
+      - {alertname: WindkeelSocOutOfRange, eval_time: 95m, exp_alerts: []}
+      - alertname: WindkeelFullChargeOverdue
+        eval_time: 61m
+        exp_alerts:
+          - exp_labels: {instance: a, site: north, code: full_charge, severity: warning}
+            exp_annotations:
+              summary: "north: a full charge is overdue."
+              runbook: docs/runbook.md#windkeelfullchargeoverdue
+
   - name: a shift's work is let pass, and a long cap is no stop
     interval: 1m
     input_series:

@@ -123,6 +123,7 @@ groups:
         expr: >-
           windkeel_battery_soc_ratio < windkeel_battery_soc_min_ratio - 0.05
           or windkeel_battery_soc_ratio > windkeel_battery_soc_max_ratio + 0.03
+          unless time() - windkeel_battery_full_charge_last_timestamp_seconds < 86400
         for: 10m
         labels: {severity: warning}
         annotations:
@@ -135,6 +136,14 @@ groups:
         annotations:
           summary: "{{ $labels.site }}: {{ $labels.battery }} has used 80 % of its rated life."
           runbook: docs/runbook.md#windkeelbatteryworn
+
+      - alert: WindkeelFullChargeOverdue
+        expr: windkeel_alarms{code="full_charge"} > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.site }}: a full charge is overdue."
+          runbook: docs/runbook.md#windkeelfullchargeoverdue
 
       - alert: WindkeelLeftStopped
         expr: windkeel_order_active{order=~"stop|out-of-service"} == 1
