@@ -1,7 +1,24 @@
 """What a strategy gives the control law to aim at: a schedule of levels, or a target."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
+
+# A tolerance that no miss reaches. Unlike infinity, it can be stored as JSON.
+ANY_MISS_MW = 1e6
+
+
+class Tolerance(NamedTuple):
+    """The miss under and over the level that each battery leaves alone, and the farm too.
+
+    Each covers only what lies beyond.
+    """
+
+    bess_under_mw: float = 0.0
+    bess_over_mw: float = 0.0
+    vrb_under_mw: float = 0.0
+    vrb_over_mw: float = 0.0
+    farm_over_mw: float = 0.0
 
 
 class Period(NamedTuple):
@@ -11,6 +28,7 @@ class Period(NamedTuple):
     # The BESS's planned power in equal slices of the period, from a strategy that plans it.
     bess_mw: tuple[float, ...] = ()
     wind_mw: float | None = None  # the mean wind that the plan expected, if it says
+    tolerance: Tolerance | None = None  # from a plan for profit; else every miss is covered
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +53,11 @@ class Schedule:
         if period is None or not period.bess_mw:
             return None
         return period.bess_mw[int((time_s - period.start_s) * len(period.bess_mw) / self.period_s)]
+
+    def revised(self, periods: Iterable[Period]) -> "Schedule":
+        """With these in place of the periods that start at the same time."""
+        new = {period.start_s: period for period in periods}
+        return Schedule(self.period_s, tuple(new.get(each.start_s, each) for each in self.periods))
 
     def since(self, time_s: float) -> tuple[Period, ...]:
         """The periods from the one that holds this time on."""

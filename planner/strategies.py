@@ -1,7 +1,12 @@
 """The strategies by name. Each is imported on demand, as some bring heavy solvers."""
 
+from typing import TYPE_CHECKING
+
 from config.site import Site
 from planner.strategy import Scheduler, Smoother
+
+if TYPE_CHECKING:
+    from planner.cycle.revision import Revision
 
 
 def has_schedule(site: Site) -> bool:
@@ -28,6 +33,16 @@ def scheduler_for(site: Site) -> Scheduler:
     from planner.hourly import Hourly
 
     return Hourly()
+
+
+def revision_for(site: Site) -> "Revision | None":
+    """Only a daily gate fixes a plan for profit so long before its time."""
+    planning = site.planner
+    if planning.strategy != "cycle" or planning.objective != "profit" or not site.market.daily_gate:
+        return None
+    from planner.cycle.revision import Revision
+
+    return Revision(site)
 
 
 def smoother_for(site: Site) -> Smoother:

@@ -25,8 +25,8 @@ from planner.prices import Prices
 from planner.schedule import Aim, Schedule, Target
 from planner.series import Series
 from planner.settlement import Money, has_own_price
-from planner.strategies import has_schedule, scheduler_for, smoother_for
-from planner.strategy import Moment, PlanningError
+from planner.strategies import has_schedule, revision_for, scheduler_for, smoother_for
+from planner.strategy import Moment, PlanningError, Situation
 from studies.earnings import check_prices, settle_trace
 from studies.foresight import ForecastName, MarketRecord, forecaster_for
 from studies.full_charges import FullCharges
@@ -213,28 +213,23 @@ class _Scheduling(_Strategy):
         # Here nobody reads the open periods, so only a strategy that builds on them plans them.
         self._drafts = site.planner.strategy == "cycle-strict"
         self._schedule = Schedule(site.market.period_s)
+        self._revision = revision_for(site)
 
     def aim(self, state: State, snapshot: Snapshot, wind_mw: float, load_mw: float) -> Schedule:
-        site, now_s, before = self._site, snapshot.time_s, self._schedule
-        if site.market.daily_gate and now_s < self._due_s < now_s + snapshot.seconds:
+        now_s, revised = snapshot.time_s, None
+        if self._revision and self._revision.take_due_s(now_s) is not None:
+            revised = self._revision.periods(self._situation(now_s, snapshot))
+        if self._site.market.daily_gate and now_s < self._due_s < now_s + snapshot.seconds:
             now_s = self._due_s  # by the row's end, the next day's prices may be out
-        if now_s < self._due_s:
-            return before
-        plant = self._law.plant_state(snapshot)
-        prices, errors_mw = self._market.at(now_s) if self._market else (None, None)
-        if site.planner.objective == "profit" and not self._market:
-            prices = gate.flat_prices(site, now_s)
-        situation = gate.situation_at(
-            site,
-            now_s,
-            before,
-            self._forecaster,
-            plant,
-            prices=prices,
-            errors_mw=errors_mw,
-            outside=self._outside,
-            drafts=self._drafts,
-        )
+        if now_s >= self._due_s:
+            self._plan(now_s, snapshot)
+        if revised:
+            self._schedule = self._schedule.revised(revised)
+        return self._schedule
+
+    def _plan(self, now_s: float, snapshot: Snapshot) -> None:
+        site = self._site
+        before, situation = self._schedule, self._situation(now_s, snapshot)
         levels = self._charges.levels(situation, snapshot) if self._charges else Levels({})
         self.plans += 1
         try:
@@ -250,7 +245,22 @@ class _Scheduling(_Strategy):
                 self._schedule.since(situation.open_starts_s[0])[: situation.closing]
             )
         self._due_s = gate.next_closure_s(site, self._schedule)
-        return self._schedule
+
+    def _situation(self, now_s: float, snapshot: Snapshot) -> Situation:
+        prices, errors_mw = self._market.at(now_s) if self._market else (None, None)
+        if self._site.planner.objective == "profit" and not self._market:
+            prices = gate.flat_prices(self._site, now_s)
+        return gate.situation_at(
+            self._site,
+            now_s,
+            self._schedule,
+            self._forecaster,
+            self._law.plant_state(snapshot),
+            prices=prices,
+            errors_mw=errors_mw,
+            outside=self._outside,
+            drafts=self._drafts,
+        )
 
 
 class _Smoothing(_Strategy):

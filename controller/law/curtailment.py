@@ -23,7 +23,9 @@ class Curtailment:
 
     def limit_mw(self, snapshot: Snapshot, room: Room, allowed: Allowed, request: Request) -> float:
         """It is in place before a gust comes, and takes only the surplus that storage cannot."""
-        ceiling_mw = allowed.clamp(request.export_mw) if request.curtails else allowed.high_mw
+        ceiling_mw = allowed.high_mw
+        if request.curtails:
+            ceiling_mw = allowed.clamp(request.export_mw + request.gust_mw)
         takes_mw = -room.total.low_mw
         if response_s := snapshot.farm.response_s:
             takes_mw, _ = lasting_power(snapshot, room, RESPONSES_AHEAD * response_s)

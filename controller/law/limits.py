@@ -36,6 +36,7 @@ class Limit(StrEnum):
     CURTAILED_ELSEWHERE = "curtailed_elsewhere"
     DELIVERY = "delivery"
     RECHARGE = "recharge"
+    TOLERANCE = "tolerance"
 
 
 Choice = tuple[float, Limit]

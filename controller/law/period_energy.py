@@ -35,7 +35,23 @@ class Course(NamedTuple):
 
     period: Period
     needed_mw: float
-    band: Allowed
+    under_mw: float  # how far export may stray from that
+    over_mw: float
+    leverage: float  # the change in that export for each MW by which the period's mean may miss
+    rated_mw: float
+
+    @property
+    def band(self) -> Allowed:
+        return self.band_within(0.0, 0.0)
+
+    def band_within(self, under_mw: float, over_mw: float) -> Allowed:
+        """The exports that still let the period's mean end this near its level."""
+        low_mw = min(max(self.needed_mw - under_mw * self.leverage, 0.0), self.rated_mw)
+        high_mw = min(max(self.needed_mw + over_mw * self.leverage, 0.0), self.rated_mw)
+        return Allowed(
+            low_mw - self.under_mw if under_mw < math.inf else -math.inf,
+            high_mw + self.over_mw if over_mw < math.inf else math.inf,
+        )
 
 
 class EnergySteering:
@@ -50,8 +66,9 @@ class EnergySteering:
             return None
         left_s = period.start_s + aim.period_s - snapshot.time_s
         shortest_s = max(snapshot.seconds, SHORTEST_S)
-        needed_mw = period.power_mw - miss.in_period(period) * 3600 / max(left_s, shortest_s)
-        needed_mw = min(max(needed_mw, 0.0), self._rated_mw)
+        within_s = max(left_s, shortest_s)
+        exact_mw = period.power_mw - miss.in_period(period) * 3600 / within_s
+        needed_mw = min(max(exact_mw, 0.0), self._rated_mw)
         most_mw = min(resting_mw + room.total.high_mw, self._rated_mw)
         least_mw = 0.0 if self._curtailable else max(resting_mw + room.total.low_mw, 0.0)
         # Like the error of a random walk, the slack goes with the root of the time that is left.
@@ -60,7 +77,7 @@ class EnergySteering:
             share * min(MOST_SLACK * self._rated_mw, SPARE_SHARE * max(spare_mw, 0.0))
             for spare_mw in (most_mw - needed_mw, needed_mw - least_mw)
         )
-        return Course(period, needed_mw, Allowed(needed_mw - under_mw, needed_mw + over_mw))
+        return Course(period, exact_mw, under_mw, over_mw, aim.period_s / within_s, self._rated_mw)
 
 
 def counted(

@@ -6,6 +6,7 @@ from controller.law.inputs import Manual, Snapshot
 from controller.law.limits import Allowed, Limit
 from controller.law.period_energy import Course
 from controller.law.storage import Room
+from controller.law.tolerance import cover
 from planner.schedule import Aim, Target
 
 
@@ -30,7 +31,7 @@ def requested(
     """`resting_mw` is export with storage at rest."""
     if manual := snapshot.orders.manual:
         return _operators_request(manual, resting_mw, room)
-    request = _strategys_request(aim, snapshot.time_s, resting_mw, room, course)
+    request = _strategys_request(aim, snapshot, resting_mw, room, course)
     if room.needs_recharge and resting_mw > recharge_mw:
         surplus_mw = resting_mw - request.export_mw
         if -recharge_mw / 2 < surplus_mw < recharge_mw:
@@ -48,18 +49,24 @@ def _operators_request(manual: Manual, resting_mw: float, room: Room) -> Request
 
 
 def _strategys_request(
-    aim: Aim | None, time_s: float, resting_mw: float, room: Room, course: Course | None
+    aim: Aim | None, snapshot: Snapshot, resting_mw: float, room: Room, course: Course | None
 ) -> Request:
     if isinstance(aim, Target):
         return Request(resting_mw + room.bess.allowed.clamp(aim.storage_mw), Limit.TARGET)
-    period = aim.period_at(time_s) if aim else None
+    period = aim.period_at(snapshot.time_s) if aim else None
     if aim is None or period is None:
         return Request(resting_mw, Limit.NO_PLAN)
+    if period.tolerance and not snapshot.orders.stopped:
+        export_mw, bess_mw, ceiling_mw, least_mw, leaves_a_miss = cover(
+            period.power_mw, period.tolerance, course, resting_mw, room
+        )
+        reason = Limit.TOLERANCE if leaves_a_miss else Limit.SCHEDULE
+        return Request(export_mw, reason, bess_mw, True, least_mw, ceiling_mw - export_mw)
     level_mw = course.band.clamp(resting_mw) if course else period.power_mw
     gust_mw = course.band.high_mw - level_mw if course else 0.0
     # With no battery left, the farm exports what it makes.
     curtails = bool(room.bess.started or room.vrb.started)
-    planned_mw = aim.planned_bess_mw(time_s) if period.bess_mw else None
+    planned_mw = aim.planned_bess_mw(snapshot.time_s) if period.bess_mw else None
     if planned_mw is None or not room.vrb.started:
         return Request(level_mw, Limit.SCHEDULE, None, curtails, gust_mw=gust_mw)
     # The BESS goes no further than planned, so the VRB is alone on the forecast error.

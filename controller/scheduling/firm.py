@@ -1,4 +1,4 @@
-"""The periods that are past gate closure. Nothing here is ever replaced."""
+"""The periods that are past gate closure. No level here is ever replaced."""
 
 from bisect import bisect_right, insort
 from collections import deque
@@ -59,6 +59,12 @@ class FirmPeriods:
             self._by_age.remove(old)
             self._by_time.remove(old)
         return new
+
+    def revise(self, period: Period) -> None:
+        """Take this period's tolerance. The stored one stands in after a restart."""
+        if old := self.at(period.start_s):
+            new = old._replace(tolerance=period.tolerance)
+            self._by_time[self._by_time.index(old)] = self._by_age[self._by_age.index(old)] = new
 
     def as_schedule(self, now_s: float, period_s: float) -> Schedule:
         """The unbroken run from the period before this one, in periods of the given length."""

@@ -1,7 +1,7 @@
 """Planning for the strategies that commit: plan, make firm, store, and only then publish."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from config.site import Site
@@ -19,7 +19,7 @@ from planner.fallback import fallback_plan
 from planner.forecast import Forecaster
 from planner.full_charge_levels import Levels
 from planner.schedule import Period, Schedule
-from planner.strategies import scheduler_for
+from planner.strategies import revision_for, scheduler_for
 from planner.strategy import Plan, Situation
 
 # A plan starts this far before its gate closure, which leaves it at least half a tick.
@@ -31,6 +31,7 @@ class _Planned(NamedTuple):
     schedule: Schedule
     ranges_mw: dict[float, tuple[float, float]]
     relaxations: tuple[str, ...]
+    revised: Sequence[Period]
 
 
 class Scheduling(StrategyRunner):
@@ -49,7 +50,7 @@ class Scheduling(StrategyRunner):
     ) -> None:
         super().__init__(site, clock, law, forecaster)
         self._store, self._orders, self._announce = store, orders, announce
-        self._scheduler = scheduler_for(site)
+        self._scheduler, self._revision = scheduler_for(site), revision_for(site)
         self._firm, self._trading, self._full_charges = firm, trading, full_charges
         self._draft = Schedule(site.market.period_s)
         self._drafted_s = -math.inf
@@ -66,8 +67,12 @@ class Scheduling(StrategyRunner):
         # A daily gate closes too seldom to keep the open periods fresh.
         if market.daily_gate and monotonic_s - self._drafted_s >= market.period_s:
             self._is_outdated = True
-        if closure_s - (next_s - tick_s) < max(LEAD_TICKS * tick_s, SHORTEST_LEAD_S):
+        soon_s = next_s - tick_s + max(LEAD_TICKS * tick_s, SHORTEST_LEAD_S)
+        revision_s = self._revision.take_due_s(soon_s) if self._revision else None
+        if closure_s < soon_s:
             now_s = max(closure_s, next_s)
+        elif revision_s is not None:
+            now_s = max(revision_s, next_s)
         elif (
             self._is_outdated
             and monotonic_s - self._drafted_s >= SHORTEST_REDRAFT_S
@@ -93,7 +98,7 @@ class Scheduling(StrategyRunner):
             outside=self._trading.levels_at(now_s),
         )
         levels = self._full_charges.levels(situation, snapshot)
-        self.task.start(self._plan(now_s, before, situation, levels))
+        self.task.start(self._plan(now_s, before, situation, levels, revision_s is not None))
 
     def drafts(self, now_s: float) -> tuple[Period, ...]:
         return self._draft.since(now_s)
@@ -108,17 +113,24 @@ class Scheduling(StrategyRunner):
         return Schedule(firm.period_s, firm.periods + drafts)
 
     async def _plan(
-        self, now_s: float, before: Schedule, situation: Situation, levels: Levels
+        self, now_s: float, before: Schedule, situation: Situation, levels: Levels, revises: bool
     ) -> None:
         site = self._site
 
-        def commit(plan: Plan) -> _Planned:
+        def commit(plan: Plan, revised: Sequence[Period] = ()) -> _Planned:
             schedule = gate.commit(site, now_s, before, situation, levels.applied_to(plan))
             ranges_mw = deliverable_mw(site, situation, schedule.since(now_s))
-            return _Planned(schedule, ranges_mw, plan.relaxations)
+            return _Planned(schedule, ranges_mw, plan.relaxations, revised)
 
-        solved = await self._solve(lambda: commit(self._scheduler.plan(situation)), LATE_AFTER_S)
-        schedule, self.ranges_mw, relaxations = solved or commit(fallback_plan(site, situation))
+        def work() -> _Planned:
+            revised = self._revision.periods(situation) if self._revision and revises else ()
+            return commit(self._scheduler.plan(situation), revised)
+
+        solved = await self._solve(work, LATE_AFTER_S)
+        solved = solved or commit(fallback_plan(site, situation))
+        schedule, self.ranges_mw, relaxations, revised = solved
+        for period in revised:
+            self._firm.revise(period)
         self.relaxations.update(relaxations)
         if situation.outside is not None:
             self._trading.outside.compare(situation.outside, schedule.since(now_s))

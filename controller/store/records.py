@@ -10,6 +10,7 @@ from controller.orders.book import Order
 from controller.store.accounts import Account
 from planner.full_charge import FullChargeState
 from planner.life import Wear
+from planner.schedule import Tolerance
 
 
 class FirmPeriod(NamedTuple):
@@ -23,6 +24,7 @@ class FirmPeriod(NamedTuple):
     power_mw: float
     bess_mw: tuple[float, ...] = ()
     wind_mw: float | None = None
+    tolerance: Tolerance | None = None
 
 
 @dataclass

@@ -39,6 +39,7 @@ LIMITS: dict[str, Look] = {
     Limit.FREQUENCY: Look("Responding to frequency", "#CA95E5"),
     Limit.CURTAILED_ELSEWHERE: Look("Somebody else curtails the farm", "#7C2EA3"),
     Limit.DELIVERY: Look("A battery gives less than it is told", "light-orange"),
+    Limit.TOLERANCE: Look("Leaving a miss that is not worth covering", "green"),
     Limit.RECHARGE: Look("Recharging a flat battery", "yellow"),
     Limit.NO_READINGS: Look("No wind or meter reading", "dark-red"),
 }

@@ -8,6 +8,7 @@ class Caution(NamedTuple):
 
     # Misses come from errors too rare to show in a few paths, so the paths are drawn wider.
     widening: float
+    skew: float  # most errors lean to the nearer end of the farm's range, and the large ones away
     best_fill: float  # of the BESS
     end_pull: float  # on the BESS, at the horizon's end
     hourly_pull: float  # on the BESS, for a spread of rated output
@@ -15,10 +16,15 @@ class Caution(NamedTuple):
 
 
 # A level that is to hold needs more room, and a VRB that runs to its ends spares switches.
-SMOOTH = Caution(widening=1.6, best_fill=0.5, end_pull=0.25, hourly_pull=1.1, vrb_pull=0.0)
-FREE = Caution(widening=1.35, best_fill=0.6, end_pull=0.1, hourly_pull=0.35, vrb_pull=3.0)
+SMOOTH = Caution(widening=1.6, skew=0, best_fill=0.5, end_pull=0.25, hourly_pull=1.1, vrb_pull=0)
+FREE = Caution(widening=1.35, skew=0, best_fill=0.6, end_pull=0.1, hourly_pull=0.35, vrb_pull=3)
+# A plan for profit counts the pull of one hour. After that, a later level makes up for it.
+PROFIT = Caution(widening=1.1, skew=0.3, best_fill=0.5, end_pull=0, hourly_pull=2.5, vrb_pull=3)
+# A day ahead, no level can make room for the errors that come before it.
+DAY_AHEAD = PROFIT._replace(widening=0)
 
 
 def caution_at(smoothness: float) -> Caution:
+    """For the objective `schedule`."""
     share = min(smoothness, 1.0)
     return Caution(*(a + (b - a) * share for a, b in zip(FREE, SMOOTH, strict=True)))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from config.site import Site
+from planner.cycle.caution import Caution
 from planner.cycle.storage import ZERO, Array
 from planner.forecast import STEP_S, Forecast
 from planner.strategy import Situation
@@ -32,7 +33,7 @@ class Wind(NamedTuple):
 class Outlook:
     """Open periods count from 0. Past the forecast's end, its last step stands in."""
 
-    def __init__(self, site: Site, situation: Situation, widening: float) -> None:
+    def __init__(self, site: Site, situation: Situation, caution: Caution) -> None:
         forecast, period_s = situation.forecast, site.market.period_s
         ahead_s = situation.open_starts_s[0] - forecast.start_s
         self.hours = period_s / 3600  # of a period
@@ -44,13 +45,17 @@ class Outlook:
         self._opens = round(ahead_s / STEP_S)
         self._power_mw = forecast.power_mw.astype(np.float32)
         self._spread_mw = _spread_mw(forecast, site.rated_mw)
-        self._widening, self._spreads_mw = widening, dict[int, float]()
+        self._caution, self._spreads_mw = caution, dict[int, float]()
         self._nets_out = site.market.settle_on == "energy"
 
     def forecast_mw(self, first: int, count: int) -> Array:
         """A row of steps for each of these periods."""
         start = self._opens + first * self._steps
         return _part(self._power_mw, start, start + count * self._steps).reshape(count, self._steps)
+
+    def mean_mw(self, period: int) -> float:
+        steps_mw: list[float] = _part(self._power_mw, *self._bounds(period)).tolist()
+        return sum(steps_mw) / len(steps_mw)
 
     def spread_mw(self, period: int) -> float:
         if period not in self._spreads_mw:
@@ -65,12 +70,12 @@ class Outlook:
         """From now until the first open period, if that has not begun."""
         if self._opens <= 0:
             return None
-        walks = _walks(self._opens + self._steps, self._widening)
+        walks = _walks(self._opens + self._steps, self._caution.widening)
         return self._paths(0, self._opens, walks[: self._opens], self.is_sure(0), FIRM_SPAN)
 
     def in_period(self, period: int) -> Wind:
         start, end = self._bounds(period)
-        walks = _walks(max(self._opens + self._steps, end - start), self._widening)
+        walks = _walks(max(self._opens + self._steps, end - start), self._caution.widening)
         return self._paths(start, end, walks[start - end :], self.is_sure(period), OPEN_SPAN)
 
     def _bounds(self, period: int) -> tuple[int, int]:
@@ -80,7 +85,12 @@ class Outlook:
 
     def _paths(self, start: int, end: int, walks: Array, is_sure: bool, most_span: int) -> Wind:
         power_mw = _part(self._power_mw, start, end)[:, None]
-        if not is_sure:  # or else it is its own only path
+        if self._caution.widening and not is_sure:  # or else it is its own only path
+            if self._caution.skew:
+                sizes = np.abs(walks)
+                sizes -= np.add.reduce(sizes, 1, keepdims=True) / (2 * PAIRS)  # the mean stays
+                lean: Array = 1 - 2 * power_mw / self._rated_mw
+                walks = walks + sizes * lean * np.float32(self._caution.skew)
             power_mw = power_mw + _part(self._spread_mw, start, end)[:, None] * walks
             power_mw = np.minimum(np.maximum(power_mw, ZERO), self._rated_mw)
         if self._nets_out:  # storage then sees only the period's mean
@@ -105,9 +115,9 @@ def _means(steps: int, whole: int, most_span: int) -> Array:
 
 
 def _spread_mw(forecast: Forecast, rated_mw: float) -> Array:
-    """A forecast that is both flat and sure is persistence, which is as wrong as any."""
+    """Persistence states no spread, but is as wrong as any forecast."""
     power_mw, spread_mw = forecast.power_mw, forecast.spread_mw
-    if not spread_mw[-1] and not spread_mw.any() and power_mw.min() == power_mw.max():
+    if forecast.plain_mw is not None and not spread_mw[0]:
         share = min(max(power_mw[0] / rated_mw, 0.0), 1.0)
         hours = np.arange(1, len(power_mw) + 1) * STEP_HOURS
         spread_mw = USUAL_SPREAD * rated_mw * np.sqrt(4 * share * (1 - share) * hours)

@@ -17,6 +17,7 @@ from planner.cycle.storage import (
     capacity_mwh,
     number,
 )
+from planner.schedule import ANY_MISS_MW, Tolerance
 from planner.strategy import PlantState
 
 # A missing battery is one too small to matter. In the VRB's place it still shows the direction.
@@ -30,6 +31,7 @@ class Plant:
         whole = Battery.of(site.bess)
         self.bess = whole.scaled(max(bess_share, NEGLIGIBLE))
         self.vrb = Battery.of(site.vrb) if site.vrb and has_vrb else whole.scaled(NEGLIGIBLE)
+        self.in_service = [self.bess] * (bess_share > 0) + [self.vrb] * has_vrb
         self.bess_mwh, self.vrb_mwh = capacity_mwh(self.bess), capacity_mwh(self.vrb)
         self.vrb_goes_first = not has_vrb or vrb_goes_first(site)
         self.most_mw = min(site.rated_mw, cap_mw)  # the highest level
@@ -48,18 +50,44 @@ class Plant:
         storage_mw = self._sustainable_mw(self.bess) + self._sustainable_mw(self.vrb)
         return np.asarray(wind_mw - np.maximum(wind_mw * self._reserve_fraction - storage_mw, 0))
 
-    def run(self, start: Stored, export_mw: Array, wind: Wind) -> Outcome:
+    def run(
+        self, start: Stored, export_mw: Array, wind: Wind, tolerances_mw: Array | None = None
+    ) -> Outcome:
         """What comes of holding this export in this wind.
 
         Surplus that storage cannot take counts as missed, whether exported or curtailed.
         """
         reserve = self._reserve(wind) if self._reserve_fraction else None
         short_mw = export_mw - self.usable_mw(wind.power_mw)
-        return self._storage(wind.hours).run(start, short_mw, reserve)
+        return self._storage(wind.hours).run(start, short_mw, reserve, tolerances_mw)
+
+    def reach_mw(
+        self, energies_mwh: list[float], wind_mw: float, hours: float, tolerance: Tolerance
+    ) -> tuple[float, float]:
+        """The most that the batteries can and will take from this energy on, and give."""
+        in_mw = out_mw = 0.0
+        for battery, energy_mwh, under_mw, over_mw, held_mw in zip(
+            (self.bess, self.vrb),
+            energies_mwh,
+            (tolerance.bess_under_mw, tolerance.vrb_under_mw),
+            (tolerance.bess_over_mw, tolerance.vrb_over_mw),
+            (wind_mw * self._reserve_fraction, 0.0),
+            strict=True,
+        ):
+            if battery not in self.in_service:
+                continue
+            soc = battery.min_soc + energy_mwh / battery.energy_mwh
+            if over_mw < ANY_MISS_MW:
+                in_mw += battery.charge_limit_mw(soc, hours)
+            if under_mw < ANY_MISS_MW:
+                held_mwh = held_mw * self._hold_hours / battery.discharge_efficiency
+                limit_mw = battery.discharge_limit_mw(soc - held_mwh / battery.energy_mwh, hours)
+                out_mw += max(min(limit_mw, battery.max_discharge_mw - held_mw), 0.0)
+        return in_mw, out_mw
 
     def _storage_for(self, hours: float) -> Storage:
         bess, vrb = Cells.of(self.bess, hours), Cells.of(self.vrb, hours)
-        return Storage(bess, vrb, self.vrb_goes_first, hours)
+        return Storage((bess, vrb), self.vrb_goes_first, hours)
 
     def _reserve(self, wind: Wind) -> Reserve:
         """The VRB soon runs empty, which leaves the BESS to hold the reserve."""

@@ -12,7 +12,7 @@ from planner.cycle.outlook import STEP_HOURS, Outlook, Wind
 from planner.cycle.plant import Plant
 from planner.cycle.search import Search
 from planner.cycle.steps import Steps
-from planner.cycle.storage import Array, Outcome
+from planner.cycle.storage import Array, Outcome, Stored
 from planner.cycle.weights import Weights
 
 # Later periods are searched in stages of this length, on their mean wind.
@@ -29,7 +29,7 @@ class ScheduleCost:
         self._caution = caution
         self._site, self._plant, self._steps, self._outlook = site, plant, steps, outlook
 
-    def options(self, period: int, previous_mw: float | None) -> Options:
+    def options(self, period: int, previous_mw: float | None, _: Stored) -> Options:
         plant, outlook = self._plant, self._outlook
         weights = Weights(self._site, plant, self._steps, self._caution, outlook.spread_mw(period))
         later = self._stages_after(period)

@@ -44,13 +44,13 @@ class Steps(NamedTuple):
 
     def missed_mwh(self, step_mw: Array) -> Array | float:
         """Export misses the new level for as long as it ramps towards it."""
-        missed_mwh: Array | float = 0.0
+        parts_mwh = []
         if self.largest_mw < math.inf:
-            missed_mwh += np.maximum(np.abs(step_mw) - self.largest_mw, 0) * OVERSTEP_HOURS
+            parts_mwh.append(np.maximum(np.abs(step_mw) - self.largest_mw, 0) * OVERSTEP_HOURS)
         for sign, jump_mw, pace in self.slopes:
-            hours: Array = np.maximum(sign * step_mw - jump_mw, 0) / pace
-            missed_mwh += np.abs(step_mw) * hours / 2
-        return missed_mwh
+            hours = np.maximum(sign * step_mw - jump_mw, 0) / pace
+            parts_mwh.append(np.abs(step_mw) * hours / 2)
+        return np.asarray(sum(parts_mwh)) if parts_mwh else 0.0
 
     def export_mw(self, previous_mw: float | None, levels_mw: Array, wind: Wind) -> Array:
         """Export in each of the wind's steps, on the way to each level."""

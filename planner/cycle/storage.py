@@ -26,6 +26,9 @@ class Stored(NamedTuple):
     bess: Array
     vrb: Array
 
+    def means_mwh(self) -> list[float]:
+        return [sum(each.ravel().tolist()) / each.size for each in self]
+
 
 class Reserve(NamedTuple):
     """What the BESS must leave unused in each step."""
@@ -100,19 +103,22 @@ class Cells:
 
 
 class Storage(NamedTuple):
-    bess: Cells
-    vrb: Cells
+    cells: tuple[Cells, Cells]  # the BESS's and the VRB's
     vrb_goes_first: bool
     hours: float
 
-    def run(self, start: Stored, short_mw: Array, reserve: Reserve | None) -> Outcome:
-        """Cover the level less the wind. Steps are on the first axis."""
-        if self.vrb_goes_first:
-            vrb, vrb_drawn, power_mw = self.vrb.run(start.vrb, short_mw)
+    def run(
+        self, start: Stored, short_mw: Array, reserve: Reserve | None, tolerances_mw: Array | None
+    ) -> Outcome:
+        """Cover the level less the wind. `tolerances_mw` has a `Tolerance` on its first axis."""
+        ends, drawn = list(start), [ZERO, ZERO]
+        for n in (1, 0) if self.vrb_goes_first else (0, 1):
+            wanted_mw = short_mw
+            if tolerances_mw is not None:
+                under_mw, over_mw = tolerances_mw[2 * n], tolerances_mw[2 * n + 1]
+                wanted_mw = short_mw - np.minimum(np.maximum(short_mw, -over_mw), under_mw)
+            ends[n], drawn[n], power_mw = self.cells[n].run(
+                start[n], wanted_mw, None if n else reserve
+            )
             short_mw = short_mw - power_mw
-            bess, bess_drawn, power_mw = self.bess.run(start.bess, short_mw, reserve)
-        else:
-            bess, bess_drawn, power_mw = self.bess.run(start.bess, short_mw, reserve)
-            short_mw = short_mw - power_mw
-            vrb, vrb_drawn, power_mw = self.vrb.run(start.vrb, short_mw)
-        return Outcome(Stored(bess, vrb), self.hours, short_mw - power_mw, bess_drawn, vrb_drawn)
+        return Outcome(Stored(*ends), self.hours, short_mw, drawn[0], drawn[1])
