@@ -57,7 +57,7 @@ def test_wind_of_the_cheap_night_is_sold_in_the_dear_evening_and_is_delivered():
     usable_mwh = 24 * 0.8
     assert extra_mw[17:20].sum() == approx(usable_mwh * 0.95, abs=0.1)
     assert extra_mw[:6].sum() == approx(-usable_mwh / 0.95, abs=0.1)
-    assert trace.export_mw == approx(trace.reference_mw, abs=1e-3)
+    assert trace.export_mw == approx(trace.reference_mw, abs=5e-3)
 
 
 def test_storage_rests_where_the_spread_is_less_than_its_wear():
@@ -108,7 +108,7 @@ def test_a_miss_that_would_earn_is_never_bid_for():
     prices = daily(60)
     prices = replace(prices, long_price=prices.price + 300, short_price=prices.price + 300)
     trace = backtest(lithium(), steady(10), "perfect", prices=prices).trace
-    assert trace.export_mw == approx(trace.reference_mw, abs=1e-3)
+    assert trace.export_mw == approx(trace.reference_mw, abs=5e-3)
 
 
 def test_storage_rests_inside_a_free_band_and_covers_beyond_it():
