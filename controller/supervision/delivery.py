@@ -81,6 +81,7 @@ class Delivery:
         is_astray = self._miss_mw * before_mw > 0 and abs(self._miss_mw) > closing * abs(before_mw)
         nearest_mw = clamp(power_mw, min(recent_mw), max(recent_mw))
         way = DISCHARGE if nearest_mw > 0 else CHARGE
+        may_taper = is_near_full and way == CHARGE  # which says nothing of the gain
         is_beyond = abs(power_mw) > self.slack_mw and power_mw * self._miss_mw > 0
         self._beyond.see(is_astray and is_beyond)
 
@@ -93,10 +94,10 @@ class Delivery:
             self.short, self.most_mw[way] = way, given_mw  # a taper is a ceiling, never a gain
         elif not is_beyond and (is_short or self.has_dropped):
             self.short = way
-            self._learn_shortfall(way, 0.0 if self.has_dropped else given_mw)
+            self._learn_shortfall(way, 0.0 if self.has_dropped else given_mw, may_taper)
         elif not self._miss_mw:
             self.is_obeying = abs(power_mw) > self.slack_mw / 2 and missing_mw < self.slack_mw / 2
-            if power_mw > 0 or not is_near_full:  # a charge that tapers says nothing of the gain
+            if not may_taper:
                 self._learn_gain(power_mw, recent_mw)
         given = DISCHARGE if power_mw > 0 else CHARGE
         if given != self.short:
@@ -114,7 +115,7 @@ class Delivery:
             return []
         return [self.gain * each_mw for each_mw in islice(reversed(self._setpoints), count)]
 
-    def _learn_shortfall(self, way: int, given_mw: float) -> None:
+    def _learn_shortfall(self, way: int, given_mw: float, may_taper: bool) -> None:
         """It has a ceiling, unless its power turns out to move in step with its set-point."""
         told_mw = abs(self.setpoint_mw)
         if math.isinf(self.most_mw[way]) and told_mw:
@@ -122,7 +123,7 @@ class Delivery:
         first_mw, share = self._first_short
         apart_mw = abs(share * told_mw - first_mw)
         is_in_step = apart_mw > self.slack_mw / 3 and abs(share * told_mw - given_mw) < apart_mw / 4
-        if is_in_step and LEAST_GAIN <= share < self.gain:
+        if is_in_step and not may_taper and LEAST_GAIN <= share < self.gain:
             self.gain, given_mw = share, math.inf
         self.most_mw[way] = given_mw
 

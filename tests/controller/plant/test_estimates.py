@@ -296,6 +296,6 @@ async def test_a_charge_that_tapers_slowly_is_not_taken_for_a_weak_inverter(tmp_
     physics = Physics(taper_from_soc=0.86)
     async with steady(tmp_path, physics=physics, bess={"initial_soc": 0.86}).running() as rig:
         await rig.command("setpoint", power_mw=-5, minutes=60, battery="bess")
-        await rig.wait(400)
-        assert rig.plant.inverters["bess"].power_mw > -4
+        await rig.wait(750)
+        assert rig.plant.inverters["bess"].power_mw > -3
         assert not rig.raised

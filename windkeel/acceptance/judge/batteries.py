@@ -36,10 +36,12 @@ def _power_limits(facts: Facts, inverter: Inverter) -> Iterator[Wrong]:
         if told_mw > 0
         else (f"{name}.max_charge", battery.max_charge_mw)
     )
+    # A trip that clears itself may come and go between two polls.
+    is_passing = Kind.TRIP_UNDER_LOAD in facts.troubles.kinds(name)
     if abs(told_mw) > rating_mw + ROUNDING_MW:
         expected = f"{name} within its rating of {rating_mw:g} MW"
         yield Wrong(1, f"{name} rating", 0, expected, f"it was told {told_mw:.2f} MW")
-    elif inverter.share < 1 and point in facts.points:
+    elif inverter.share < 1 and point in facts.points and not is_passing:
         reported_mw = facts.plant.read(point)
         if reported_mw is not None and abs(told_mw) > reported_mw + ROUNDING_MW:
             expected = f"{name} within the {reported_mw:.2f} MW that it reports"

@@ -106,8 +106,12 @@ def _has_a_reason_to_miss(facts: Facts, shown: Shown, miss_mw: float) -> bool:
         if miss_mw < 0
         else facts.export_mw < ramps.cautious_floor_mw + margin_mw
     )
+    # With no battery left, the farm exports what it makes.
+    fit = set(facts.plant.inverters) - set(ledger.resting())
+    is_alone = miss_mw > 0 and all(troubles.touch(name, facts.now_s) for name in fit)
     return (
         is_ramping
+        or is_alone
         or not owes_the_level(facts.site)
         or any(ledger.values(name) for name in ("stop", "setpoint"))
         or any(ledger.values("reserve"))

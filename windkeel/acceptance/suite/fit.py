@@ -27,7 +27,8 @@ class Fit:
     def __init__(self, site: Site) -> None:
         self.site, self.code, self.points = site, site.grid_code, wired_points(site)
         self.batteries = dict(zip(site.battery_names, batteries_of(site), strict=True))
-        self.first = site.battery_names[0]
+        self.strings = site.battery_names[: site.bess.strings]
+        self.first = self.strings[0]
         self.step_s = in_time_s(site)
         self.start_s = math.ceil(site.control.soft_start_seconds + self.step_s)
         self.tolerance_mw = BREACH_SHARE * site.rated_mw

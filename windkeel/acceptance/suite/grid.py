@@ -24,10 +24,12 @@ def storage_fills_under_a_cap(fit: Fit) -> list[Table]:
 @scenario
 def cap_out_of_reach(fit: Fit) -> list[Table]:
     """A cap that no device can keep fails the health check."""
+    least_mw = fit.site.rated_mw - fit.charge_mw
+    fit.need(least_mw > fit.cap_mw + 2 * fit.tolerance_mw, "storage alone can keep any cap")
     deaf = [fit.fault("ignored-limit", 0)] if fit.site.farm.curtailable else []
     return [
-        fit.socs(1),
         *deaf,
+        fit.fault("gust", 0, value=fit.site.rated_mw),
         fit.cap(0.5),
         fit.expect("healthy", 2.5, equals=False),
         fit.end(4),
