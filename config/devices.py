@@ -26,7 +26,7 @@ class Device(Section):
         None, description="The power that is 100 %, for a profile whose powers are in per cent."
     )
     revert_seconds: Whole = Field(
-        10, ge=1, le=3600, description="A SunSpec battery stops this long after its last set-point."
+        10, ge=1, le=3600, description="A SunSpec battery drops its set-point after this long."
     )
     setpoint_model: Literal[704, 124, 123] | None = Field(
         None, description="The SunSpec model to control it by. Without it, the first that it has."

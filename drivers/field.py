@@ -3,6 +3,7 @@
 import asyncio
 import math
 from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from config.modbus import RegisterPoint, RtuLink, TcpLink
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     from drivers.opcua.link import Server
 
 LAST_WRITES_S = 3.0
+PARKING_S = 2.0
 
 
 def open_field(site: Site, clock: Clock, *, shadow: bool = False) -> "SiteField":
@@ -152,6 +154,7 @@ class SiteField:
             # The daemon's last zero may still be on its way down a slow link.
             if unsent := [job.finished for _, job in self._writes.values() if job.finished]:
                 await asyncio.wait(unsent, timeout=LAST_WRITES_S)
+            await asyncio.gather(*map(self._park, self.sunspec_controls))
             await asyncio.gather(*(broker.say_goodbye() for broker in self._brokers.values()))
         finally:
             # Again and again, as `wait_for` in a library can swallow a cancellation.
@@ -159,6 +162,16 @@ class SiteField:
                 await asyncio.wait(running, timeout=0.2)
             for bus in self._buses.values():
                 bus.close()
+
+    async def _park(self, name: str) -> None:
+        """Only after a last zero that has arrived: any other set-point needs its timer."""
+        if name not in self._writes:
+            return
+        sender, job = self._writes[name]
+        if not (sender.value or sender.problem or job.finished):
+            with suppress(DeviceError, TimeoutError):
+                async with asyncio.timeout(PARKING_S):
+                    await self.sunspec_controls[name].park()
 
     def _add_links(self, reads_outputs: bool) -> None:
         kinds = point_kinds(self._site)

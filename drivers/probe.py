@@ -27,7 +27,7 @@ from drivers.modbus.link import ModbusDevice
 from drivers.mqtt.inbox import is_order_value
 from drivers.plausibility import balance_doubt, value_doubt
 from drivers.readings import Observation
-from drivers.sunspec.control import UNGUARDED, SunSpecControl
+from drivers.sunspec.control import OWN_CONTROL, UNGUARDED, SunSpecControl
 
 LONGEST_WAIT_S = 10.0  # for readings that come by subscription
 RETAINED_WAIT_S = 0.3
@@ -120,9 +120,12 @@ async def _inspect(row: Row, control: SunSpecControl) -> Row:
     row = Row(row.name, row.place, verdict=f"ok: through {key}")
     if not control.is_battery:
         return row
+    if not control.is_guarded:
+        return row.flagged(f"UNSAFE: {UNGUARDED}")
+    caution = f". CAUTION: {OWN_CONTROL}" if control.reverts_to_own_control else ""
     if not control.can_charge:
-        return row.flagged(f"LIMITED: {key} cannot charge; see signed_limit in the manual")
-    return row if control.is_guarded else row.flagged(f"UNSAFE: {UNGUARDED}")
+        return row.flagged(f"LIMITED: {key} cannot charge; see signed_limit in the manual{caution}")
+    return row._replace(verdict=row.verdict + caution)
 
 
 def _written_by(profile: Profile) -> Iterator[tuple[str, Place]]:

@@ -25,6 +25,8 @@ class SunSpecCommands(NamedTuple):
         keys = list(filter(snapshot.first, codes))
         if not keys:
             raise RefusedError(f"the device has neither {' nor '.join(codes)} of SunSpec")
+        if keys[0] == "123.Conn" and snapshot.value("123.Conn_RvrtTms"):  # it would undo a stop
+            await self.device.write(self.models.address("123.Conn_RvrtTms"), [0])
         # The battery and its inverter each latch their own faults, but one switch is enough.
         for key in keys if command == "reset-fault" else keys[:1]:
             await self.device.write(self.models.address(key), [codes[key]], once=True)

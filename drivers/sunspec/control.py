@@ -19,6 +19,10 @@ from drivers.sunspec.models import BOTH_RATES, PERCENT_MODE, SPECS, WATTS_MODE, 
 
 HEARTBEATS = ("715.ControllerHb", "802.CtrlHb")
 UNGUARDED = "neither a revert timer nor a heartbeat: if Windkeel dies, it keeps its last set-point"
+OWN_CONTROL = (
+    "if Windkeel dies or is cut off, the battery returns to its own control, not to zero; "
+    "that may be full power, so set it to idle there"
+)
 
 log = structlog.get_logger()
 
@@ -92,6 +96,13 @@ class SunSpecControl:
         )
 
     @property
+    def reverts_to_own_control(self) -> bool:
+        """Only model 704 can be told what to do when its timer ends."""
+        method = self._method
+        has_zero = method.model == 704 and self._block.first(f"{method.key}Rvrt")
+        return self.is_battery and bool(self._block.first(method.timer)) and not has_zero
+
+    @property
     def can_charge(self) -> bool:
         """By the specification a limit has no sign, and a negative one would be read as huge."""
         return self._method is not LIMIT_123 or self._entry.signed_limit
@@ -119,9 +130,8 @@ class SunSpecControl:
         self._is_set_up = False
         await self.inspect()
         method = self._method
-        if self.is_battery and not self.is_guarded and not self._has_warned:
-            self._has_warned = True
-            log.warning(f"the battery has {UNGUARDED}", battery=self._inputs.name)
+        if self.is_battery and not self._has_warned:
+            self._warn()
         if method in (WATTS, PERCENT):
             # When the timer runs out, the battery goes to zero if it can, or else leaves control.
             await self._set(f"{method.key}Rvrt", 0)
@@ -140,6 +150,19 @@ class SunSpecControl:
             await self._set(method.enable, method.enabled)
         elif self._is_set_up:  # these models apply a value, and restart their timer, only then
             await self._device.write(self._models.address(method.enable), [method.enabled])
+
+    async def park(self) -> None:
+        """As Windkeel ends, leave zero in force: the timer of 123 or 124 would lift it."""
+        if self._is_set_up and self._method.model != 704 and self.reverts_to_own_control:
+            await self._set(self._method.timer, 0)
+            await self.send(0.0)
+
+    def _warn(self) -> None:
+        self._has_warned = True
+        if not self.is_guarded:
+            log.warning(f"the battery has {UNGUARDED}", battery=self._inputs.name)
+        elif self.reverts_to_own_control:
+            log.warning(OWN_CONTROL, battery=self._inputs.name)
 
     @property
     def _method(self) -> Method:

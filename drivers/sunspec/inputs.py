@@ -16,11 +16,11 @@ INVERTER_POWER = tuple(f"{model}.W" for model in (701, *INVERTERS))
 METER_POWER = tuple(f"{model}.W" for model in (203, 204, 202, 201, 213, 214, 212, 211))
 SOC = ("713.SoC", "802.SoC", "124.ChaState")
 
-RATINGS = ("702.WMax", "702.WMaxRtg", "121.WMax", "120.WRtg")
-AC_LIMITS = {
-    "max_charge": (*RATINGS, "702.WChaRteMax", "702.WChaRteMaxRtg", "120.MaxChaRte", "124.WChaMax"),
-    "max_discharge": (*RATINGS, "702.WDisChaRteMax", "702.WDisChaRteMaxRtg", "120.MaxDisChaRte"),
-}
+# Active power cannot pass a limit of apparent power.
+RATINGS = ("702.WMax", "702.WMaxRtg", "702.VAMax", "121.WMax", "120.WRtg")
+CHARGE = ("702.WChaRteMax", "702.WChaRteMaxRtg", "702.VAChaRteMax", "120.MaxChaRte", "124.WChaMax")
+DISCHARGE = ("702.WDisChaRteMax", "702.WDisChaRteMaxRtg", "702.VADisChaRteMax", "120.MaxDisChaRte")
+AC_LIMITS = {"max_charge": (*RATINGS, *CHARGE), "max_discharge": (*RATINGS, *DISCHARGE)}
 # A power, a current, and the AC power for a DC watt: a discharge draws the inverter's losses too.
 DC_LIMITS = {
     "max_charge": ("802.WChaRteMax", "802.AChaMax", 1.0),

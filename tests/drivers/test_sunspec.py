@@ -3,9 +3,11 @@ from contextlib import asynccontextmanager
 
 import pytest
 from pytest import approx
+from structlog.testing import capture_logs
 from sunspec2 import device as definitions
 from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
 
+from drivers.probe import probe
 from drivers.sunspec.image import SunSpecImage
 from drivers.sunspec.models import SPECS
 from tests.support.devices import Device, register, running_field
@@ -236,6 +238,7 @@ async def test_a_batterys_point_is_lost_with_any_value_that_it_rested_on(number,
     [
         (702, {"WMax": 1000}, 1, 1),
         (702, {"WChaRteMax": 1000, "WDisChaRteMax": 2000}, 1, 2),
+        (702, {"VAMax": 2000, "VAChaRteMax": 1000, "VA_SF": 3}, 1, 2),
         (702, {"WChaRteMaxRtg": 1000, "WDisChaRteMaxRtg": 0}, 1, 0),
         (802, {"WChaRteMax": 1000, "WDisChaRteMax": 2000}, 1, 2 * 0.97),
         (802, {"AChaMax": 800, "ADisChaMax": 1600}, 1, 2 * 0.97),
@@ -300,6 +303,39 @@ async def test_model_123_charges_a_battery_only_if_its_limit_is_signed(signed, w
         assert (await rig.tick())["bess.max_charge"] == charge_mw
     limits = [("WMaxLimPct", 500), ("WMaxLim_Ena", 1), ("WMaxLimPct", word), ("WMaxLim_Ena", 1)]
     assert device.written == [("WMaxLimPct_RvrtTms", 10), *limits]
+
+
+@pytest.mark.parametrize("last_mw", [0, 2])
+async def test_model_123_is_left_without_its_timer_only_at_zero(last_mw):
+    async with sunspec(MEASURED | LIMITED) as (device, rig):
+        await drive(rig, 2, last_mw)
+        device.requests.clear()
+    parked = [("WMaxLimPct_RvrtTms", 0), ("WMaxLimPct", 0), ("WMaxLim_Ena", 1)]
+    assert device.written == ([] if last_mw else parked)
+
+
+@pytest.mark.parametrize(
+    ("models", "warns"),
+    [
+        (LIMITED, True),
+        ({704: CONTROL | TIMER}, False),
+        ({704: {"WSet": 0, "WSet_SF": 3} | TIMER}, True),
+    ],
+)
+async def test_a_timer_that_does_not_end_in_zero_is_warned_of(models, warns):
+    with capture_logs() as logged:
+        async with sunspec(MEASURED | models) as (device, rig):
+            await drive(rig, 1, 1)
+            findings = await probe(make_site(links={"a": device.link}, devices=BESS))
+    (verdict,) = (row.verdict for row in findings.rows if row.name == "bess.setpoint")
+    assert ("not to zero" in verdict) == warns
+    assert sum("not to zero" in each["event"] for each in logged) == warns
+
+
+async def test_a_stop_through_model_123_is_not_undone_by_a_timer():
+    async with sunspec({123: {"Conn": 1, "Conn_RvrtTms": 60}}) as (device, rig):
+        assert await rig.field.command("bess", "stop-inverter") == ""
+    assert device.written == [("Conn_RvrtTms", 0), ("Conn", 0)]
 
 
 async def test_a_farm_is_limited_through_model_123_with_no_revert_timer():
