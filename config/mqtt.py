@@ -55,6 +55,9 @@ class MqttLink(Account):
     client_id: Annotated[str, AfterValidator(_is_an_id)] | None = Field(
         None, description="The client id. Without it, `windkeel-<site name>-<link>`."
     )
+    bridged: Flag = Field(
+        True, description="Whether a bridge may replay old orders. If not, every live one counts."
+    )
     tls: Flag = Field(False, description="Whether to encrypt, and check the broker's certificate.")
     ca_file: SitePath | None = Field(
         None, description="Certificates to trust in place of the system's, as PEM."

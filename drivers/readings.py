@@ -15,6 +15,7 @@ class Observation(NamedTuple):
     raw: Sequence[int] | bytes  # registers, or a payload
     value: float | None
     problem: str = ""
+    is_boolean: bool = False
 
 
 class Readings:
@@ -33,8 +34,11 @@ class Readings:
 
     def record(self, name: str, seen: Observation, at_s: float) -> None:
         """Keep a value, as bad quality if the plant cannot have produced it."""
+        kind = self._kinds[name]
+        if seen.is_boolean and kind.quantity not in (Quantity.STATE, Quantity.NUMBER):
+            seen = Observation(seen.raw, None, f"true or false cannot be {kind.quantity.value}")
         self.observed[name] = seen
-        kind, value, problem = self._kinds[name], seen.value, seen.problem
+        value, problem = seen.value, seen.problem
         if value is not None and not kind.is_plausible(value):
             problem, value = f"{kind.show(value)} is far outside the ratings", None
         elif value is not None and kind.quantity is Quantity.FRACTION:
@@ -51,10 +55,10 @@ class Readings:
         if len(known) < len(parts):
             return
         values = [each.value for each in known.values() if each.value is not None]
-        if self._kinds[name].quantity is Quantity.STATE:
-            values = [abs(value) for value in values]  # or two alarm words could cancel out
         if bad := next((part for part, each in known.items() if each.value is None), None):
             seen = Observation((), None, f"{bad}: {known[bad].problem}")
+        elif self._kinds[name].quantity is Quantity.STATE:
+            seen = Observation((), _joined_state(values, is_alarm=bool(point.sum)))
         elif point.ratio and not values[1]:
             seen = Observation((), None, "the ratio's divisor is zero")
         elif point.ratio:
@@ -62,6 +66,13 @@ class Readings:
         else:
             seen = _finite((sum(values) if point.sum else math.prod(values)) * point.factor)
         self.record(name, seen, min(each.at_s for each in known.values()))
+
+
+def _joined_state(values: Sequence[float], is_alarm: bool) -> float:
+    """Codes must not cancel out: 1 and -1 are two alarms, and -1 and -1 are not ready."""
+    if is_alarm:
+        return sum(map(abs, values))
+    return next((value for value in values if value != 1), 1.0) if all(values) else 0.0
 
 
 def _finite(value: float) -> Observation:

@@ -60,22 +60,21 @@ class Poller:
         for group in self._groups:
             try:
                 groups += await self._read(group) or [group]
-            except (LinkError, BusyError) as error:  # the readings age
+            except (LinkError, BusyError):  # the readings age
                 groups.append(group)
-                if isinstance(error, LinkError):
-                    unanswered.append(group)
+                unanswered.append(group)
         self._groups, self._unanswered = groups, unanswered
 
     async def _read(self, group: Group) -> list[Group]:
         """Give the requests by which to read it from now on, or none if all of it is refused."""
         runs = grouped(group, widest_gap=0)
-        # Some devices refuse a gap by silence, which shows only if an exact range is answered.
+        # A gap may be refused by silence or as busy, which shows if an exact range is answered.
         doubts_gaps = len(runs) > 1 and group in self._unanswered
         if doubts_gaps:
             await self._read(runs[0])
         try:
             await self._read_whole(group)
-        except LinkError:
+        except (LinkError, BusyError):
             if not doubts_gaps:
                 raise
             return runs

@@ -11,6 +11,7 @@ from controller.orders.book import GRID_POINTS
 from controller.ports import CHANNELS, Channel, Clock, Message
 from drivers.mqtt.client import MAX_PAYLOAD_BYTES
 from drivers.mqtt.payload import AbsentError, decode_payload
+from drivers.mqtt.retain_flags import Origin, RetainFlags
 from drivers.readings import Observation, Readings
 
 TOO_LARGE = f"the payload is larger than {MAX_PAYLOAD_BYTES // 1024} KiB"
@@ -40,14 +41,16 @@ class Inbox:
         self.refused: set[str] = set()
         self.phase = Phase.QUEUED
         self.heard: set[str] = set()  # the topics of queued messages
+        self.sees_flags = False  # whether orders can come with their publisher's retain flag
+        self.flags = RetainFlags(clock, stale_s)
         self._readings, self._clock, self._stale_s = readings, clock, stale_s
         self._live_s = -math.inf  # before this process, the broker may have queued for any time
         self._stamps_s: dict[str, float] = {}
-        self._runs_s: dict[str, tuple[float, float]] = {}  # of live messages with the retain flag
         self._logged: dict[str, str] = {}
 
-    def carries_orders(self, topic: str) -> bool:
-        return any(_is_order(name) or is_order_value(name) for name in self.topics[topic])
+    def keeps_retain_flag(self, topic: str) -> bool:
+        names = self.topics[topic]
+        return self.sees_flags and any(_is_order(name) or is_order_value(name) for name in names)
 
     def note_traffic(self) -> None:
         """An outage counts from the last byte, as a dead link is noticed only later."""
@@ -77,26 +80,48 @@ class Inbox:
             if topic not in self.order_topics:
                 return  # some brokers queue QoS 0 too
             outage_s = self._clock.monotonic() - self._live_s
-        if not payload:
-            return  # it only clears a retained message
-        for name, point in self.topics.get(topic, {}).items():
+        if topic not in self.topics:
+            return
+        if not payload:  # it only clears a retained message
+            self.flags.doubt(topic, False)
+            return
+        origin = self._origin(topic, payload) if retained else Origin.LIVE
+        for name, point in self.topics[topic].items():
             if len(payload) > MAX_PAYLOAD_BYTES:
                 log.warning("message refused", point=name, reason=TOO_LARGE)
                 self._readings.observed[name] = Observation(b"", None, TOO_LARGE)
+            elif _is_order(name):
+                receive(self._order(topic, payload, origin, outage_s))
             elif name in CHANNELS:
-                problem = RETAINED_ORDER if retained and _is_order(name) else ""
-                self._readings.observed[name] = Observation(payload, None, problem)
-                receive(Message(CHANNELS[name], payload, retained, outage_s))
+                self._readings.observed[name] = Observation(payload, None)
+                receive(Message(CHANNELS[name], payload, retained))
             else:
-                self._record(name, point, payload, retained)
+                self._record(name, point, payload, origin)
 
-    def _record(self, name: str, point: TopicPoint, payload: bytes, retained: bool) -> None:
+    def _origin(self, topic: str, payload: bytes) -> Origin:
+        """Of a message with the retain flag. A broker may be late with what it has stored."""
+        if self.keeps_retain_flag(topic) and self.phase is not Phase.RETAINED:
+            return self.flags.origin(topic, payload)
+        self.flags.note_stored(topic, payload)
+        return Origin.STORED
+
+    def _order(self, topic: str, payload: bytes, origin: Origin, outage_s: float) -> Message:
+        """One of unknown age counts as queued for ever, so that it can only tighten a limit."""
+        is_old = origin in (Origin.STORED, Origin.REPLAY)
+        problem = RETAINED_ORDER if is_old else ""
+        self._readings.observed["grid.order"] = Observation(payload, None, problem)
+        if origin is not Origin.STORED:
+            self.flags.doubt(topic, origin is not Origin.LIVE)
+        age_s = math.inf if origin is Origin.CHANGED else outage_s
+        return Message(Channel.ORDER, payload, is_old, age_s)
+
+    def _record(self, name: str, point: TopicPoint, payload: bytes, origin: Origin) -> None:
         try:
-            value, stamp_s, problem = decode_payload(point, payload)
+            value, stamp_s, problem, is_boolean = decode_payload(point, payload)
         except AbsentError as error:
             self._ignore(name, payload, str(error))
             return
-        if retained and (doubt := self._doubt_about_retained(name, stamp_s is not None)):
+        if doubt := self._doubt(name, point.topic, origin, stamp_s is not None):
             self._ignore(name, payload, doubt)
             return
         at_s = self._clock.monotonic()
@@ -109,22 +134,16 @@ class Inbox:
             else:
                 self._stamps_s[name] = stamp_s
                 at_s -= max(age_s, 0.0)
-        self._readings.record(name, Observation(payload, value, problem), at_s)
+        self._readings.record(name, Observation(payload, value, problem, is_boolean), at_s)
 
-    def _doubt_about_retained(self, name: str, has_stamp: bool) -> str:
-        is_live = self.phase is Phase.LIVE  # or passed on by a bridge
+    def _doubt(self, name: str, topic: str, origin: Origin, has_stamp: bool) -> str:
         if not is_order_value(name):
-            return "" if has_stamp or is_live else RETAINED_READING
-        return "" if is_live and (has_stamp or self._keeps_coming(name)) else RETAINED_ORDER
-
-    def _keeps_coming(self, name: str) -> bool:
-        """A bridge passes an old message on once or twice. A live publisher goes on repeating."""
-        now_s = self._clock.monotonic()
-        first_s, last_s = self._runs_s.get(name, (now_s, now_s))
-        if now_s - last_s > self._stale_s:
-            first_s = now_s
-        self._runs_s[name] = first_s, now_s
-        return now_s - first_s >= self._stale_s
+            return RETAINED_READING if origin is Origin.STORED and not has_stamp else ""
+        if origin is Origin.STORED:
+            return RETAINED_ORDER
+        is_doubted = origin is Origin.REPLAY and not has_stamp
+        self.flags.doubt(topic, is_doubted)
+        return RETAINED_ORDER if is_doubted else ""
 
     def _is_overtaken(self, name: str, stamp_s: float) -> bool:
         """Whether a newer one has come. A stamp in our future is from before a clock step."""

@@ -66,6 +66,8 @@ class Broker:
         problems = [refusal_of(*self.inbox.refused)] if self.inbox.refused else []
         if self._client.refuses_us or self._is_mute:
             problems.append(f"the broker refuses what is published under {self._prefix}/")
+        if complaint := self.inbox.flags.complaint:
+            problems.append(complaint)
         return self.health.status._replace(problem="; ".join(problems))
 
     @property
@@ -138,6 +140,7 @@ class Broker:
             will = aiomqtt.Will(self._online_topic, b"false", int(dialect.retains), dialect.retains)
         login = Login(self._identifier, dialect.is_v5, will, bool(self._subscriptions.queued))
         self.inbox.phase = Phase.QUEUED
+        self.inbox.sees_flags = dialect.is_v5 and self._link.bridged
         return Client(self._name, self._link, login, deliver, self.inbox.note_traffic)
 
     async def _keep_published(self, client: Client) -> None:

@@ -23,6 +23,7 @@ class Sample(NamedTuple):
     value: float | None  # None is bad quality
     utc_s: float | None  # from the payload's timestamp
     problem: str = ""
+    is_boolean: bool = False
 
 
 def decode_payload(point: TopicPoint, payload: bytes) -> Sample:
@@ -77,7 +78,7 @@ def _sample(point: TopicPoint, item: Any, holders: Sequence[Any]) -> Sample:
             if not _is_good(point, quality):
                 shown = json.dumps(quality)[:SHOWN_LETTERS]
                 raise BadValueError(f"its quality is {shown}, which is not in good_quality")
-        return Sample(from_raw(point, _number(item)), utc_s)
+        return Sample(from_raw(point, _number(item)), utc_s, is_boolean=isinstance(item, bool))
     except BadValueError as error:
         return Sample(None, utc_s, str(error))
 

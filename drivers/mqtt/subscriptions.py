@@ -59,7 +59,7 @@ class Subscriptions:
         if is_allowed:
             try:
                 is_allowed = await client.listen_to(
-                    topic, int(topic in self.queued), self._inbox.carries_orders(topic)
+                    topic, int(topic in self.queued), self._inbox.keeps_retain_flag(topic)
                 )
             except HungUpError:
                 self._hang_ups[topic] += 1

@@ -35,7 +35,7 @@ def observe(point: NodePoint, data: ua.DataValue) -> Observation:
         return Observation(shown.encode(), None, f"its status is {data.StatusCode.name}")
     if not is_number or not math.isfinite(raw):
         return Observation(shown.encode(), None, f"the node holds no number, but {shown}")
-    return Observation(shown.encode(), from_raw(point, raw))
+    return Observation(shown.encode(), from_raw(point, raw), is_boolean=kind is Type.Boolean)
 
 
 def variant_for(

@@ -57,6 +57,27 @@ async def test_a_device_that_refuses_gaps_is_read_in_exact_ranges(device):
     assert device.reads == [(0, 2), (20, 2)]
 
 
+async def test_a_device_that_is_always_too_busy_for_a_gap_is_read_in_exact_ranges(
+    device, monkeypatch
+):
+    monkeypatch.setattr("drivers.modbus.link.BUSY_WAITS_S", (0,))
+    device.refuse = lambda request: 6 if request.count > 2 else None
+    device.put(20, [4000])
+    points = battery_points() | battery_points("vrb", 20)
+    async with running_field({"a": device.link}, points) as rig:
+        for _ in range(3):
+            values = await rig.tick()
+    assert values["vrb.soc"] == approx(0.4)
+
+
+@pytest.mark.parametrize("codes", [(1, 1), (1, -1), (-1, -1), (0, 1)])
+async def test_joined_statuses_are_ready_only_if_each_is(device, codes):
+    device.put(0, codes)
+    points = {"bess.status": {"product": [register(0), register(1)]}}
+    async with running_field({"a": device.link}, points) as rig:
+        assert ((await rig.tick())["bess.status"] == 1) == (codes == (1, 1))
+
+
 async def test_one_wrong_address_does_not_spoil_its_neighbour(device):
     device.refuse = lambda request: 2 if request.address + request.count > 1 else None
     device.put(0, [6000])

@@ -149,6 +149,58 @@ async def test_a_publisher_that_retains_all_it_sends_is_still_heard(broker):
             assert ("grid.reserve" in await settled(rig, broker.port)) == counts
 
 
+async def test_a_changed_order_with_the_retain_flag_counts_but_is_of_unknown_age(broker):
+    points = POINTS | {"grid.reserve": {"link": "a", "topic": "reserve"}}
+    await publish(broker.port, ("order", "old"), ("reserve", "0.1"), retain=True)
+    async with connected(broker.port, points=points) as rig:
+        await publish(broker.port, ("order", "old"), ("reserve", "0.1"), retain=True)
+        assert (await settled(rig, broker.port), orders(rig)) == ({}, [])
+        await publish(broker.port, ("order", "new"), ("reserve", "0.2"), retain=True)
+        assert (await settled(rig, broker.port))["grid.reserve"].value == 0.2
+        rig.clock.now_s += 60
+        await publish(broker.port, ("order", "new"), retain=True)  # as a bridge that reconnects
+        await settled(rig, broker.port)
+    assert orders(rig) == [(b"new", math.inf)]
+
+
+@pytest.mark.parametrize("topic", ["order", "reserve"])
+async def test_an_order_that_is_doubted_for_its_flag_is_an_alarm_until_one_counts(broker, topic):
+    points = POINTS | {"grid.reserve": {"link": "a", "topic": "reserve"}}
+    async with connected(broker.port, points=points) as rig:
+        await publish(broker.port, (topic, "0.1"), retain=True)
+        await settled(rig, broker.port)
+        rig.clock.now_s += 60
+        assert f"an order on {topic} has the retain flag" in rig.field.links()["a"].problem
+        await publish(broker.port, (topic, "0.1"))
+        await settled(rig, broker.port)
+        assert rig.field.links()["a"] == (True, 0, "")
+
+
+async def test_without_a_bridge_every_live_order_counts_whatever_its_flag(broker):
+    points = POINTS | {"grid.reserve": {"link": "a", "topic": "reserve"}}
+    await publish(broker.port, ("order", "stored"), retain=True)
+    async with connected(broker.port, points=points, bridged=False) as rig:
+        await publish(broker.port, *[("order", "live"), ("reserve", "0.1")] * 2, retain=True)
+        assert (await settled(rig, broker.port))["grid.reserve"].value == 0.1
+    assert orders(rig) == [(b"live", 0)] * 2
+
+
+async def test_a_stored_reading_that_the_broker_sends_late_is_not_taken_for_a_fresh_one(broker):
+    late = b"\x31\x0b\x00\x04wind\x001500"  # an MQTT 5 PUBLISH with the retain flag
+    async with Network(broker.port) as network, connected(network.port) as rig:
+        network.downstream = lambda chunk: late * (b"forecast" in chunk) + chunk
+        assert await settled(rig, broker.port) == {}
+        assert "age is unknown" in rig.field.readings.observed["wind.power"].problem
+
+
+async def test_true_or_false_is_a_state_but_no_measurement(broker):
+    points = POINTS | {name: {"link": "a", "topic": name} for name in ("bess.soc", "bess.status")}
+    async with connected(broker.port, points=points) as rig:
+        await publish(broker.port, ("wind", "false"), ("bess.soc", "true"), ("bess.status", "true"))
+        values = {name: each.value for name, each in (await settled(rig, broker.port)).items()}
+    assert values == {"wind.power": None, "bess.soc": None, "bess.status": 1}
+
+
 async def test_a_network_that_returns_during_the_login_does_not_cost_mqtt_5(broker):
     logins = []
 
@@ -228,10 +280,13 @@ async def test_a_refused_topic_is_named_and_costs_no_other(broker, network, monk
             refused_ids.append(chunk[2:4])
         return usual(chunk)
 
-    network.upstream = upstream
-    network.downstream = lambda chunk: (
-        chunk[:-1] + b"\x80" if chunk[0] == 0x90 and chunk[2:4] in refused_ids else chunk
-    )
+    def downstream(chunk):
+        for each in refused_ids:  # a SUBACK of 3.1.1 or 5, which may share its chunk
+            for head in (b"\x90\x03" + each, b"\x90\x04" + each + b"\0"):
+                chunk = chunk.replace(head + b"\0", head + b"\x80")
+        return chunk
+
+    network.upstream, network.downstream = upstream, downstream
     async with connected(network.port) as rig:
         rig.clock.now_s = 60
         await publish(broker.port, ("meter", stamped(2, -60)))

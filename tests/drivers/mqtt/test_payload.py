@@ -23,7 +23,7 @@ def test_a_plain_payload_is_a_bare_number(payload):
     [b"NaN", b"inf", b"1e999", b"null", b"n/a", b"1,5", b"\xff\xfe\x00", b"[" * 9999, b"9" * 9999],
 )
 def test_a_payload_without_a_number_is_bad_quality(payload):
-    value, _, problem = decode_payload(topic(), payload)
+    value, _, problem, _ = decode_payload(topic(), payload)
     assert value is None
     assert problem
 
@@ -41,7 +41,7 @@ def test_a_field_is_selected_by_its_dotted_path(field, payload):
 )
 def test_a_timestamp_is_iso_or_unix_seconds_or_milliseconds(stamp):
     payload = f'{{"v": 1, "t": {stamp}}}'.encode()
-    assert decode_payload(topic(field="v", time_field="t"), payload) == (1, NOON_S, "")
+    assert decode_payload(topic(field="v", time_field="t"), payload)[:3] == (1, NOON_S, "")
 
 
 @pytest.mark.parametrize("payload", [b'{"v": 1}', b'{"v": 1, "t": "2026-01-01T12:00"}'])
@@ -87,7 +87,7 @@ def test_a_bad_tag_needs_no_value_to_spoil_the_reading():
 
 def test_the_newest_of_a_batch_counts_and_the_payloads_time_stands_in():
     batch = [{"id": "P", "v": 1, "t": 30}, {"id": "P", "v": 2}, {"id": "P", "v": 3, "t": 20}]
-    assert decode_payload(tag(time_field="t"), listed(*batch, t=40, q="Good")) == (2, 40, "")
+    assert decode_payload(tag(time_field="t"), listed(*batch, t=40, q="Good"))[:2] == (2, 40)
     assert decode_payload(tag(), listed(*batch, q=True)).value == 3
 
 
