@@ -19,7 +19,8 @@ class Trading:
         self.worth = dict(self.mwh)
 
     def add(self, level_mw: float | None, seconds: float) -> None:
-        plant, now_s = self._plant, self._plant.utc_s
+        # A sample on the edge of a period still has the level of the one that ends there.
+        plant, now_s = self._plant, self._plant.utc_s - 1e-3
         if self._ledger.at(now_s) is None:
             day = simulated_prices(plant.site.site.timezone, plant.seed, now_s, now_s + DAY_S)
             self._ledger.add_prices(day, now_s, replaces=True)
