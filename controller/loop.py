@@ -106,6 +106,6 @@ class ControlLoop:
             and not (link == CONNECTING and self._has_just_started())
         ]
         parts.alarms.update(utc_s, alarms)
-        before, (self.state, self.reason) = self.state, operating_state(tick, alarms)
+        before, (self.state, self.reason) = self.state, operating_state(tick, alarms, parts.shadow)
         if self.state is not before:
             parts.event_log.note(EventKind.STATE, f"{self.state}: {self.reason}")

@@ -24,8 +24,9 @@ class NoAnswerError(Exception):
 
 
 class Client:
-    def __init__(self, site: Site, site_path: Path) -> None:
-        self._site, self._site_path = site, site_path
+    def __init__(self, site: Site, site_path: Path, shadow: bool = False) -> None:
+        """With `shadow`, no other daemon will do."""
+        self._site, self._site_path, self._shadow = site, site_path, shadow
 
     def status(self) -> Status:
         status = self._parse(Status, self._request("/api/status"))
@@ -35,14 +36,17 @@ class Client:
                 f"the daemon at {self._site.http.url} is that of {status.site!r}, "
                 f"not of {self._site.name!r}; check http.listen"
             )
+        if self._shadow and not status.shadow:
+            raise NoAnswerError(
+                f"the daemon at {self._site.http.url} is the live one, not a shadow; "
+                "give the shadow's address with --set http.listen=ADDRESS:PORT"
+            )
         return status
 
     def events(self, count: int) -> Events:
-        self.status()
         return self._parse(Events, self._request(f"/api/events?last={count}"))
 
     def periods_csv(self) -> str:
-        self.status()
         return self._request("/api/periods.csv").decode()
 
     def send(self, **command: object) -> tuple[Receipt, Status]:

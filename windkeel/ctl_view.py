@@ -1,36 +1,57 @@
 """The daemon's status and events, as plain text."""
 
+import itertools
+import textwrap
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from zoneinfo import ZoneInfo
 
+from controller.instants import instant
 from controller.interface.status import BatteryStatus, EventStatus, MarketStatus, Status
+from controller.interface.summary import Statement, summarised
+from controller.interface.words import uncapitalised
+from controller.store.spare import Spare
 
 PERIODS_SHOWN = 6
+LABEL_WIDTH, TEXT_WIDTH = 10, 68
 
 
 def status_lines(status: Status) -> Iterator[str]:
-    zone, power = ZoneInfo(status.timezone), status.power
-    mode = " (shadow)" if status.shadow else ""
-    yield f"{status.site}{mode} is {status.state}: {status.reason}"
+    zone, power, summary = ZoneInfo(status.timezone), status.power, summarised(status).summary
+    state = summary.state
+    yield _plain(f"{status.site} is {state.title.lower()}: {uncapitalised(state.text)}")
+    yield _plain(f"{summary.export.title}. {summary.export.text}")
+    yield _plain(summary.export.note)
     yield ""
     yield from _rows("Time", [f"{status.time.astimezone(zone):%Y-%m-%d %H:%M:%S %Z}"])
-    yield from _rows("Wind", [_mw(power.wind_mw)])
-    verdict = {None: "", True: "on schedule, ", False: "off schedule, "}[power.on_schedule]
-    yield from _rows("Export", [f"{_mw(power.export_mw)}  {verdict}set by {power.limit}"])
+    yield from _rows("Wind", [_reading(power.wind_mw, "wind.power" in status.estimated)])
+    yield from _rows("Export", [_reading(power.export_mw, "meter.power" in status.estimated)])
     for battery in status.batteries:
-        yield from _rows(battery.name, [_battery(battery), *_full_charge(battery, zone)])
-    periods = [
-        f"{_mw(period.power_mw)}  from {period.start.astimezone(zone):%H:%M}"
-        + (", firm" if period.firm else "")
-        for period in status.schedule[:PERIODS_SHOWN]
-    ]
-    yield from _rows("Schedule", periods)
+        yield from _rows(battery.name, [_battery(battery, status), *_full_charge(battery, zone)])
+    periods = [_period(each.power_mw, each.start, each.firm, zone) for each in status.schedule]
+    yield from _rows("Schedule", periods[:PERIODS_SHOWN])
     if status.market:
         yield from _rows("Market", list(_market(status.market)))
+    if summary.grid:
+        yield from _rows("Grid", [_statement(each) for each in summary.grid])
     yield from _rows("Orders", [f"{order.text}, from {order.source}" for order in status.orders])
-    yield from _rows("Alarms", [f"{alarm.severity}: {alarm.message}" for alarm in status.alarms])
+    yield from _rows("Alarms", list(_alarms(status)))
     links = ", ".join(f"{link.name} {'up' if link.up else 'DOWN'}" for link in status.links)
     yield from _rows("Links", [links])
+
+
+def stored_lines(name: str, stored: Spare, timezone: str) -> Iterator[str]:
+    """What a daemon that does not answer last saved."""
+    zone, checkpoint = ZoneInfo(timezone), stored.checkpoint
+    saved = instant(checkpoint.saved_s).astimezone(zone)
+    yield _plain(f"This is what {name} last saved, at {saved:%Y-%m-%d %H:%M:%S %Z}")
+    yield ""
+    for battery, soc in checkpoint.socs.items():
+        yield from _rows(battery, [f"SOC {soc:.1%}"])
+    ahead = sorted({each[:3] for each in stored.firm if each.end_s > checkpoint.saved_s})
+    periods = [_period(power_mw, instant(start_s), True, zone) for start_s, _, power_mw in ahead]
+    yield from _rows("Schedule", periods[:PERIODS_SHOWN])
+    yield from _rows("Orders", [f"{order}, from {order.source}" for order in checkpoint.orders])
 
 
 def event_line(event: EventStatus, timezone: str) -> str:
@@ -38,10 +59,33 @@ def event_line(event: EventStatus, timezone: str) -> str:
     return f"{time:%Y-%m-%d %H:%M:%S %Z}  {event.kind:<8} {_plain(event.text)}"
 
 
-def _battery(battery: BatteryStatus) -> str:
+def _statement(statement: Statement) -> str:
+    return f"{statement.title}: {statement.text}" + (
+        f". {statement.note}" if statement.note else ""
+    )
+
+
+def _reading(power_mw: float | None, is_estimate: bool) -> str:
+    return _mw(power_mw) + ("  (estimate)" if is_estimate and power_mw is not None else "")
+
+
+def _period(power_mw: float, start: datetime, is_firm: bool, zone: ZoneInfo) -> str:
+    return f"{_mw(power_mw)}  from {start.astimezone(zone):%H:%M}" + (", firm" if is_firm else "")
+
+
+def _alarms(status: Status) -> Iterator[str]:
+    """A lost link raises many alarms with the same advice, which is given once."""
+    for advice, alarms in itertools.groupby(status.alarms, lambda alarm: alarm.advice):
+        yield from (f"{alarm.severity}: {alarm.text}" for alarm in alarms)
+        yield from (f"  {line}" for line in textwrap.wrap(f"What to do: {advice}", TEXT_WIDTH))
+
+
+def _battery(battery: BatteryStatus, status: Status) -> str:
     soc = "unknown" if battery.soc is None else f"{battery.soc:.1%}"
-    setpoint = f"set to {battery.setpoint_mw:z.2f} MW by {battery.limit}"
-    return f"{_mw(battery.power_mw)}  SOC {soc}, {setpoint}"
+    if battery.soc is not None and f"{battery.name}.soc" in status.estimated:
+        soc += " (estimate)"
+    setpoint = f"{'would be set' if status.shadow else 'set'} to {battery.setpoint_mw:z.2f} MW"
+    return f"{_mw(battery.power_mw)}  SOC {soc}, {setpoint}: {battery.limit_text}"
 
 
 def _full_charge(battery: BatteryStatus, zone: ZoneInfo) -> list[str]:
@@ -67,7 +111,7 @@ def _market(market: MarketStatus) -> Iterator[str]:
 
 def _rows(label: str, texts: Sequence[str]) -> Iterator[str]:
     for number, text in enumerate(texts or ["none"]):
-        yield f"{'' if number else label:<10}{_plain(text)}"
+        yield f"{'' if number else label:<{LABEL_WIDTH}}{_plain(text)}"
 
 
 def _mw(power_mw: float | None) -> str:

@@ -87,8 +87,11 @@ def _power(parts: Parts, tick: Tick | None) -> status.PowerStatus:
     wind_limit_mw = min(tick.setpoints.wind_limit_mw, parts.site.rated_mw)
     # Where a period's energy is settled, the law lets export stray while it stays on course.
     is_steered = parts.site.market.settle_on == "energy" and tick.setpoints.limit is Limit.SCHEDULE
-    tolerance_mw = TOLERANCE * parts.site.rated_mw
-    is_close = is_steered or (deviation_mw is not None and abs(deviation_mw) <= tolerance_mw)
+    aims_mw = [level_mw, tick.setpoints.expected_export_mw] if is_steered else [level_mw]
+    is_close = export_mw is not None and any(
+        aim_mw is not None and abs(export_mw - aim_mw) <= TOLERANCE * parts.site.rated_mw
+        for aim_mw in aims_mw
+    )
     return status.PowerStatus(
         wind_mw=tick.sensed.output_mw,
         available_mw=tick.sensed.available_mw,

@@ -13,6 +13,7 @@ from config.errors import InputError
 from config.service import Http, host_and_port
 from controller.daemon import Daemon
 from controller.interface.metrics import exposition
+from controller.interface.summary import summarised
 from controller.market.trading import NotFollowingError
 from controller.messages import LARGEST_MESSAGE_BYTES
 from controller.orders.commands import LARGEST_COMMAND_BYTES, RefusedError, parse_command
@@ -79,7 +80,7 @@ def _application(api: "Api") -> web.Application:
             web.get("/", api.page),
             web.get("/healthz", api.health),
             web.get("/metrics", api.metrics),
-            web.get("/api/status", _showing(daemon.status)),
+            web.get("/api/status", _showing(lambda: summarised(daemon.status()))),
             web.get("/api/schedule", _showing(daemon.schedule)),
             web.get("/api/history", _showing(daemon.history)),
             web.get("/api/events", api.events),

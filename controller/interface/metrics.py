@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple, get_args
 from prometheus_client import Metric, generate_latest
 
 from controller.interface.status import BatteryStatus, FullChargeStatus, Status
+from controller.interface.words import ON_SCHEDULE
 from controller.law import Limit
 from controller.orders.book import OrderName
 from controller.supervision.alarms import Code, Severity
@@ -71,6 +72,15 @@ def _alarms(status: Status) -> Values:
     return {key: raised.count(key) for key in itertools.product(Code, Severity)}
 
 
+def _estimated(status: Status) -> Values:
+    shown = {"wind.power": status.power.wind_mw, "meter.power": status.power.export_mw}
+    shown |= {f"{battery.name}.soc": battery.soc for battery in status.batteries}
+    return {
+        (point,): None if value is None else point in status.estimated
+        for point, value in shown.items()
+    }
+
+
 def _money(status: Status, *names: str) -> dict[tuple[str, ...], float | None]:
     spans = status.market.money if status.market else {}
     return {
@@ -110,8 +120,8 @@ FAMILIES = (
     Family("schedule_power_watts", "The level of the current period.", lambda s: s.power.level_mw),
     Family("export_power_watts", "Export at the meter.", lambda s: s.power.export_mw),
     Family("deviation_power_watts", "Export less the level.", lambda s: s.power.deviation_mw),
-    Family("on_schedule", "1 within 0.5 % of rated output of the level, or on course for it.",
-           lambda s: s.power.on_schedule),
+    Family("on_schedule", f"1 while {ON_SCHEDULE}.", lambda s: s.power.on_schedule),
+    Family("estimated", "1 while an estimate stands in for the point.", _estimated, ("point",)),
     Family("deviation_joules_total", "Energy by which export missed the level, either way.",
            lambda s: s.totals.deviation_mwh),
     Family("curtailed_joules_total", "Available wind above the farm's limit.",

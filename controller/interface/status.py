@@ -7,9 +7,10 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import Annotated, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, computed_field
 
 from controller.instants import instant
+from controller.interface.words import ADVICE, ADVICE_BY_SUBJECT, LIMITS, capitalised
 from controller.law import Limit
 from controller.orders.book import OrderName
 from controller.store.records import Event, EventKind
@@ -79,6 +80,11 @@ class BatteryStatus(View):
     life_used: float | None  # 1 is the rated cycle life; None for the VRB, or if not given
     full_charge: FullChargeStatus | None = None  # None where there can be none
 
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def limit_text(self) -> str:
+        return LIMITS[self.limit].label
+
 
 class BreachStatus(View):
     seconds: float
@@ -115,6 +121,19 @@ class AlarmStatus(View):
     subject: str
     message: str
     since: datetime
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def text(self) -> str:
+        """A breach's subject is a key, and not a name that the operator knows."""
+        if self.code is Code.BREACH:
+            return capitalised(self.message.removeprefix(f"{self.subject}: "))
+        return self.message
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def advice(self) -> str:
+        return ADVICE_BY_SUBJECT.get((self.code, self.subject), ADVICE[self.code])
 
 
 class LinkState(View):
@@ -201,6 +220,7 @@ class Sample(View):
     export_mw: float | None
     bess_soc: float | None
     vrb_soc: float | None
+    estimated: tuple[str, ...] = ()  # of `wind.power` and `meter.power`
 
 
 class History(View):

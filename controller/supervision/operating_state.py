@@ -17,7 +17,9 @@ class OperatingState(StrEnum):
 STARTING = OperatingState.STARTING, "waiting for the devices"
 
 
-def operating_state(tick: Tick, alarms: Sequence[Alarm]) -> tuple[OperatingState, str]:
+def operating_state(
+    tick: Tick, alarms: Sequence[Alarm], shadow: bool
+) -> tuple[OperatingState, str]:
     """With the reason, in an operator's words."""
     orders = tick.snapshot.orders
     if tick.snapshot.wind_mw is None:
@@ -37,4 +39,6 @@ def operating_state(tick: Tick, alarms: Sequence[Alarm]) -> tuple[OperatingState
         return OperatingState.SAFE, "; ".join(["no battery is available", *troubles[:1]])
     if troubles:
         return OperatingState.DEGRADED, troubles[0]
+    if shadow:
+        return OperatingState.RUNNING, "watching only, and writing to no device"
     return OperatingState.RUNNING, "under manual control" if orders.manual else "in control"

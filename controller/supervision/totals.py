@@ -14,6 +14,7 @@ from planner.battery import batteries_of
 from planner.life import Wear
 
 SAMPLE_S, SAMPLES = 10.0, 720
+DRAWN = ("wind.power", "meter.power")
 
 
 class RunningTotals:
@@ -69,5 +70,6 @@ class RunningTotals:
                 export_mw=tick.snapshot.measured_export_mw,
                 bess_soc=sum(strings) / len(strings) if strings else None,
                 vrb_soc=socs.get("vrb"),
+                estimated=tuple(point for point in DRAWN if point in tick.sensed.estimated),
             )
         )

@@ -9,6 +9,7 @@ from grafana_foundation_sdk.cog.encoder import JSONEncoder
 from grafana_foundation_sdk.models import common as styles
 from grafana_foundation_sdk.models import dashboard as model
 
+from controller.interface.words import ON_SCHEDULE
 from deploy.grafana.panels import (
     DATASOURCE,
     Head,
@@ -48,21 +49,34 @@ def those_present(**queries: str) -> dict[str, str]:
     return {"{{name}}": " or ".join(named)}
 
 
+def relabelled(query: str, name: str, value: str) -> str:
+    """As 1, which is what a tile has words for."""
+    return f'label_replace(clamp_max({query}, 1), "{name}", "{value}", "", "")'
+
+
+def first_of(*queries: str) -> str:
+    return " or on (site) ".join(queries)
+
+
 def on_schedule() -> Iterator[Panel]:
     yield verdict(
-        Head("On schedule", 4, "Whether export is within 0.5 % of rated output of the level."),
+        Head("On schedule", 4, f"Whether {ON_SCHEDULE}."),
         now("on_schedule"),
         {1: Look("Yes", "green"), 0: Look("No", "orange")},
         absent=Look("No schedule or no reading", "gray"),
     )
     following = now("limit", 'limit="schedule"')
     missing = f"{following} == 1 and on (site) {now('on_schedule')} == 0"
+    breaches = now("alarms", 'code="breach"')
     yield label(
         Head("Why", 8, "What decides export at this moment."),
         "limit",
-        f'label_replace({missing}, "limit", "off_schedule", "", "") '
-        f"or on (site) {now('limit')} == 1",
-        LIMITS | {"off_schedule": OFF_SCHEDULE},
+        first_of(
+            relabelled(f"sum by (site) ({breaches}) > 0", "limit", "breach"),
+            relabelled(missing, "limit", "off_schedule"),
+            f"{now('limit')} == 1",
+        ),
+        LIMITS | {"off_schedule": OFF_SCHEDULE, "breach": Look("A limit is not kept", "red")},
         absent=Look("Unknown", "gray"),
     )
     yield number(
@@ -75,11 +89,12 @@ def on_schedule() -> Iterator[Panel]:
         "percentunit",
         {"On schedule": f"avg_over_time({now('on_schedule')}[$__range])"},
     ).no_value("-")
+    shadow = now("info", 'mode="shadow"')
     yield label(
         Head("State", 4, "The status page gives the reason."),
         "state",
-        f"{now('state')} == 1",
-        STATES,
+        first_of(relabelled(shadow, "state", "shadow"), f"{now('state')} == 1"),
+        STATES | {"shadow": Look("Shadow mode", "blue")},
         absent=Look("No answer", "red"),
     )
     yield (
@@ -95,7 +110,7 @@ def on_schedule() -> Iterator[Panel]:
 
 def power() -> Iterator[Panel]:
     yield chart(
-        Head("Wind, schedule and export", 16, "The strategies mpc and fuzzy have no schedule."),
+        Head("Wind, schedule and export", 12, "The strategies mpc and fuzzy have no schedule."),
         "watt",
         {
             "wind": now("wind_power_watts"),
@@ -105,12 +120,18 @@ def power() -> Iterator[Panel]:
         FLOWS,
     )
     yield chart(
-        Head("Deviation and curtailment", 8, "Export less the level, and wind left unused."),
+        Head("Deviation and curtailment", 7, "Export less the level, and wind left unused."),
         "watt",
         {
             "Deviation": now("deviation_power_watts"),
             "Curtailed": f"clamp_min({now('wind_available_watts')} - {now('wind_power_watts')}, 0)",
         },
+    )
+    yield timeline(
+        Head("Estimates", 5, "When an estimate stood in for a reading."),
+        "{{point}}",
+        now("estimated"),
+        {1: Look("Estimated", "orange"), 0: Look("Measured", "green")},
     )
 
 
@@ -137,7 +158,7 @@ def batteries() -> Iterator[Panel]:
         },
     ).override_by_regexp("/ set-point$/", _dashed())
     yield timeline(
-        Head("In control", 6, "Whether each battery takes part in control."),
+        Head("Available", 6, "Whether each battery takes part in control."),
         "{{battery}}",
         now("battery_available"),
         {1: Look("Yes", "green"), 0: Look("No", "red")},
@@ -221,10 +242,31 @@ def wear() -> Iterator[Panel]:
 
 def grid_code() -> Iterator[Panel]:
     yield chart(
-        Head("Export against the cap", 8, "The cap shows while there is one."),
+        Head("Export against its limits", 12, "Each limit shows while there is one."),
         "watt",
-        those_present(export=now("export_power_watts"), cap=now("export_limit_watts")),
-        FLOWS,
+        those_present(
+            export=now("export_power_watts"),
+            cap=now("export_limit_watts"),
+            connection=now("connection_limit_watts"),
+            imports=f"-{now('import_limit_watts')}",
+        ),
+        FLOWS
+        | {
+            "connection": Look("Connection limit", "dark-red"),
+            "imports": Look("Import limit", "purple"),
+        },
+    )
+    yield chart(
+        Head("Frequency", 12, "Empty at a site that does not map grid.frequency."),
+        "hertz",
+        {"Frequency": now("grid_frequency_hertz")},
+        from_zero=False,
+    ).decimals(2)
+    yield timeline(
+        Head("Breaker", 8, "Empty at a site that does not map grid.breaker."),
+        "Breaker",
+        now("breaker_closed"),
+        {1: Look("Closed", "green"), 0: Look("Open", "red")},
     )
     yield chart(
         Head("Reserve", 8, "Both are zero at a site that holds none."),

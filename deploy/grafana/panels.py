@@ -29,7 +29,11 @@ class Head(NamedTuple):
 
 
 def chart(
-    head: Head, unit: str, queries: Mapping[str, str], looks: Mapping[str, Look] | None = None
+    head: Head,
+    unit: str,
+    queries: Mapping[str, str],
+    looks: Mapping[str, Look] | None = None,
+    from_zero: bool = True,
 ) -> timeseries.Panel:
     """`queries` are by legend, and `looks` by the name that a legend gives."""
     panel = (
@@ -38,8 +42,9 @@ def chart(
         .color_scheme(FieldColor().mode(model.FieldColorModeId.PALETTE_CLASSIC))
         .line_width(2)
         .show_points(styles.VisibilityMode.NEVER)
-        .axis_soft_min(0)
     )
+    if from_zero:
+        panel.axis_soft_min(0)
     for name, look in (looks or {}).items():
         panel.override_by_name(name, _properties(look))
     return panel.legend(common.VizLegendOptions().show_legend(True)).tooltip(

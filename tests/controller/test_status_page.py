@@ -12,7 +12,6 @@ from pytest import approx
 
 from controller.daemon import Daemon
 from controller.interface.http import serving_http
-from controller.law import Limit
 from controller.orders.book import OrderName
 from drivers.sim.wind import Wind
 from tests.support.daemon import Rig, site_in
@@ -154,7 +153,8 @@ async def test_orders_alarms_and_the_safe_state_appear_without_a_reload(page, tm
             verdict="below schedule",
             limit="held to the cap",
             orders="Export capped at 14.0 MWIn forceUntil 00:31",
-            alarms=re.compile(r"^Critical vrb.* since 00:01"),
+            alarms=re.compile(r"^Critical vrb.* since 00:01.*What to do: Fix its link"),
+            grid="Export cap14.0 MW",
             links="vrbDown",
             batteries="vrbSOC \N{EN DASH}",
         )
@@ -175,6 +175,18 @@ async def test_lost_readings_are_a_gap_in_the_chart_and_never_zero(page, tmp_pat
         await rig.wait(60)
         await sees(page, state="Running")
     assert (await page.locator("#chart .wind").get_attribute("d")).count("M") == 2
+
+
+@in_browser
+async def test_an_estimate_is_marked_in_its_figure_and_in_its_line(page, tmp_path):
+    rig = rig_in(tmp_path)
+    async with shown(page, rig):
+        await expect(page.locator("#export-estimate")).to_be_hidden()
+        rig.plant.inject("down", link="meter")
+        await rig.wait(60)
+        await sees(page, legend="Export, estimate")
+        await expect(page.locator("#export-estimate")).to_be_visible()
+        await expect(page.locator("#wind-estimate")).to_be_hidden()
 
 
 @in_browser
@@ -271,8 +283,7 @@ async def test_the_page_says_when_the_daemon_hangs_and_recovers(page, tmp_path):
         await sees(page, state="Running")
 
 
-def test_every_limit_and_order_has_words():
+def test_every_order_has_words():
     source = resources.files("controller.interface").joinpath("status.html").read_text()
-    for table, names in (("LIMITS", Limit), ("ORDERS", get_args(OrderName))):
-        body = source.partition(f"const {table} = {{")[2].partition("\n  };")[0]
-        assert set(re.findall(r'^ +"?([\w-]+)"?:', body, re.MULTILINE)) == set(names)
+    body = source.partition("const ORDERS = {")[2].partition("\n  };")[0]
+    assert set(re.findall(r'^ +"?([\w-]+)"?:', body, re.MULTILINE)) == set(get_args(OrderName))

@@ -27,6 +27,15 @@ TARGETS = [(panel, target) for panel in PANELS for target in panel["targets"]]
 # As a pattern, this would match the plain demo's name too.
 ODD_NAME = """.*|St John's "north" \\ (`$1`)"""
 PRICED = "costs.price_per_mwh=80"
+AT_THE_GRID = [
+    "grid_code.export_limit_mw=30",
+    "grid_code.connection_limit_mw=34",
+    "grid_code.import_limit_mw=1",
+    "grid_code.frequency.over_hz=50.2",
+    'points."grid.frequency"={link="scada", address=20, type="float32"}',
+    'points."grid.breaker"={link="scada", address=22, type="uint16"}',
+]
+ONLY_AT_THE_GRID = ("Frequency", "Breaker")
 
 
 def read_yaml(path):
@@ -80,9 +89,9 @@ def running(*command):
 
 @pytest.fixture(scope="module")
 def prometheus(tmp_path_factory):
-    """Scrapes the plain demo, and one with an odd name, strings and a cap."""
+    """Scrapes the plain demo, and one with an odd name, strings and a grid code."""
     program, folder = tool("prometheus"), tmp_path_factory.mktemp("prometheus")
-    odd = [f"site.name={json.dumps(ODD_NAME)}", "bess.strings=2", "grid_code.export_limit_mw=30"]
+    odd = [f"site.name={json.dumps(ODD_NAME)}", "bess.strings=2", *AT_THE_GRID]
     demos = {f"127.0.0.1:{free_port()}": overrides for overrides in ([], odd)}
     config = read_yaml("prometheus/prometheus.yml")
     config["global"]["scrape_interval"] = "500ms"
@@ -116,6 +125,8 @@ def test_a_real_prometheus_answers_the_whole_dashboard(prometheus, subtests):
         assert set(sites) == {"demo", ODD_NAME}
 
     for site, (panel, target) in itertools.product(("demo", ODD_NAME), TARGETS):
+        if site == "demo" and panel["title"] in ONLY_AT_THE_GRID:
+            continue
         with subtests.test("data for this site only", site=site, query=target["expr"]):
             series = wait_until(lambda: prometheus.run(target, site), panel["title"], 5)  # noqa: B023
             assert {labels.get("site", site) for labels in series} == {site}
@@ -174,6 +185,7 @@ def test_every_series_is_selected_by_the_sites_exact_name():
     ("pattern", "unit"),
     [
         (r"_watts\b", "watt"),
+        (r"_hertz\b", "hertz"),
         (r"_ratio\b", "percentunit"),
         (r"_joules_total.* / 3600$", "watth"),
         (r"_seconds(_bucket)?\b|^increase.*_seconds_total", "s"),

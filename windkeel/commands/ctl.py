@@ -23,47 +23,69 @@ Minutes = Annotated[float, typer.Option(help="How long it lasts.")]
 Check = Annotated[
     bool, typer.Option("--check", help="Exit with 3 unless the plant is healthy, for scripts.")
 ]
+Shadow = Annotated[
+    bool,
+    typer.Option("--shadow", help="Address the shadow daemon and its state, not the live one."),
+]
 Battery = Annotated[str, typer.Argument(help="bess, vrb, or a string such as bess.2.")]
 
 
 class Group(TyperGroup):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        """Let `--set` stand anywhere, as it can in the other commands."""
+        """Let `--set` and `--shadow` stand anywhere, as they can in the other commands."""
         overrides: list[str] = []
         others: list[str] = []
         words = iter(args)
         for word in words:
             if word == "--set":
                 overrides += [word, next(words, "")]
+            elif word == "--shadow" or word.startswith("--set="):
+                overrides.append(word)
             else:
-                (overrides if word.startswith("--set=") else others).append(word)
+                others.append(word)
         return super().parse_args(ctx, overrides + others)
 
 
 class Target(NamedTuple):
     site_path: Path
     overrides: list[str]
+    shadow: bool
 
 
 app = typer.Typer(cls=Group, no_args_is_help=True)
 
 
 @app.callback(invoke_without_command=True)
-def ctl(context: typer.Context, site_path: SiteArgument, overrides: Overrides = None) -> None:
+def ctl(
+    context: typer.Context,
+    site_path: SiteArgument,
+    overrides: Overrides = None,
+    shadow: Shadow = False,
+) -> None:
     """Show the running daemon's status, or give it a command."""
-    context.obj = Target(site_path, overrides or [])
+    context.obj = Target(site_path, overrides or [], shadow)
     if context.invoked_subcommand is None:
         status(context)
 
 
 @app.command()
 def status(context: typer.Context, as_json: AsJson = False, check: Check = False) -> None:
-    """Show the state, power, schedule, orders and alarms."""
+    """Show what the plant is doing and why, and what to do about each alarm."""
+    from controller.interface.summary import summarised
+    from windkeel.ctl_client import NoAnswerError
     from windkeel.ctl_view import status_lines
 
-    with _daemon(context) as (_, client):
-        answer = client.status()
-    print(answer.model_dump_json(indent=2) if as_json else "\n".join(status_lines(answer)))
+    with _daemon(context) as (site, client):
+        try:
+            answer = client.status()
+        except NoAnswerError:
+            if not as_json:
+                _print_stored(context, site)
+            raise
+    if as_json:
+        print(summarised(answer).model_dump_json(indent=2))
+    else:
+        print(*status_lines(answer), sep="\n")
     if check and not answer.health.healthy:
         raise typer.Exit(NOT_HEALTHY)
 
@@ -174,17 +196,12 @@ def events(
     from controller.interface.status import Events
     from controller.store.database import RECENT_EVENTS
     from controller.store.export import stored_events
-    from controller.store.file import state_path
-    from windkeel.ctl_client import NoAnswerError
     from windkeel.ctl_view import event_line
 
     with _daemon(context) as (site, client):
-        try:
-            found = client.events(last) if last <= RECENT_EVENTS else None
-        except NoAnswerError as error:
-            print(f"windkeel: {error}; reading the state file", file=sys.stderr)
-            found = None
-    found = found or Events.of(stored_events(state_path(site), last))
+        is_answering, path = _records(context, site, client)
+        is_recent = is_answering and last <= RECENT_EVENTS
+        found = client.events(last) if is_recent else Events.of(stored_events(path, last))
     if as_json:
         print(found.model_dump_json(indent=2))
     else:
@@ -195,15 +212,47 @@ def events(
 def periods(context: typer.Context) -> None:
     """Print schedule against delivery for each period, as CSV. Works without the daemon too."""
     from controller.store.export import periods_csv
+
+    with _daemon(context) as (site, client):
+        is_answering, path = _records(context, site, client)
+        sys.stdout.writelines([client.periods_csv()] if is_answering else periods_csv(path))
+
+
+def _records(context: typer.Context, site: "Site", client: "Client") -> tuple[bool, Path]:
+    """Whether the daemon answers, and its state file."""
     from controller.store.file import state_path
     from windkeel.ctl_client import NoAnswerError
 
-    with _daemon(context) as (site, client):
-        try:
-            sys.stdout.write(client.periods_csv())
-        except NoAnswerError as error:
-            print(f"windkeel: {error}; reading the state file", file=sys.stderr)
-            sys.stdout.writelines(periods_csv(state_path(site)))
+    try:
+        is_answering, is_shadow = True, client.status().shadow
+    except NoAnswerError as error:
+        print(f"windkeel: {error}; reading the state file", file=sys.stderr)
+        is_answering, is_shadow = False, _means_the_shadow(context, site)
+    if is_shadow:
+        print("windkeel: these are the records of shadow mode", file=sys.stderr)
+    return is_answering, state_path(site, is_shadow)
+
+
+def _means_the_shadow(context: typer.Context, site: "Site") -> bool:
+    """If it was asked for, or is all that has ever run here."""
+    from controller.store.file import state_path
+
+    try:
+        is_alone = state_path(site, shadow=True).exists() and not state_path(site).exists()
+    except OSError:  # reading the file will say what is wrong
+        is_alone = False
+    return context.obj.shadow or is_alone
+
+
+def _print_stored(context: typer.Context, site: "Site") -> None:
+    from controller.store import spare
+    from controller.store.file import state_path
+    from windkeel.ctl_view import stored_lines
+
+    is_shadow = _means_the_shadow(context, site)
+    if stored := spare.read(state_path(site, is_shadow)):
+        name = f"{site.name} (shadow)" if is_shadow else site.name
+        print(*stored_lines(name, stored, site.site.timezone), sep="\n", file=sys.stderr)
 
 
 @contextmanager
@@ -211,10 +260,10 @@ def _daemon(context: typer.Context) -> Iterator[tuple["Site", "Client"]]:
     from config.loader import load_site
     from windkeel.ctl_client import Client, NoAnswerError
 
-    site_path, overrides = context.obj
+    site_path, overrides, shadow = context.obj
     site = load_site(site_path, overrides)
     try:
-        yield site, Client(site, site_path)
+        yield site, Client(site, site_path, shadow)
     except NoAnswerError as error:
         print(f"windkeel: {error}", file=sys.stderr)
         raise typer.Exit(NO_ANSWER) from None

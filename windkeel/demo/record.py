@@ -5,10 +5,10 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from controller.supervision.breaches import TOLERANCE
 from drivers.sim.plant import Plant
 from windkeel.demo.trading import Trading
 
-ON_SCHEDULE = 0.01  # of rated output
 USUAL_RAMP_MINUTES = 10.0
 
 
@@ -42,7 +42,7 @@ class Tally:
             missed_mw = abs(export_mw - sample.level_mw)
             self.deviation_mwh += missed_mw * hours
             self.scheduled_hours += hours
-            self.on_schedule_hours += hours * (missed_mw <= ON_SCHEDULE * self.rated_mw)
+            self.on_schedule_hours += hours * (missed_mw <= TOLERANCE * self.rated_mw)
         self._recent.append((sample.elapsed_s, export_mw))
         while self._recent[0][0] < sample.elapsed_s - self.ramp_minutes * 60:
             self._recent.popleft()

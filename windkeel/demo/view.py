@@ -59,7 +59,9 @@ def print_summary(record: Record) -> None:
     table = Table(title, box=box.SIMPLE_HEAD)
     table.add_column("With storage", justify="right")
     table.add_column("No storage", justify="right")
-    if hours := record.with_storage.scheduled_hours:
+    hours = record.with_storage.scheduled_hours
+    # Where energy is settled, export strays from the level on purpose.
+    if hours and site.market.settle_on != "energy":
         table.add_row("Deviation from schedule", *(f"{t.deviation_mwh:.2f} MWh" for t in tallies))
         table.add_row("Time on schedule", *(f"{t.on_schedule_hours / hours:.0%}" for t in tallies))
     if site.ramps or not hours:
