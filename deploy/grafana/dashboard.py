@@ -217,7 +217,7 @@ def forecast() -> Iterator[Panel]:
 def wear() -> Iterator[Panel]:
     yield (
         number(
-            Head("Life used", 8, "Share of the lead-acid battery's rated life."),
+            Head("Life used", 4, "Share of the BESS's rated cycle life."),
             "percentunit",
             {"{{battery}}": now("battery_life_used_ratio")},
         )
@@ -225,18 +225,29 @@ def wear() -> Iterator[Panel]:
         .text_mode(styles.BigValueTextMode.VALUE_AND_NAME)
     )
     yield number(
-        Head("Energy drawn", 8, "From the cells, in the time range that is shown."),
+        Head("Energy drawn", 5, "From the cells, in the time range that is shown."),
         "watth",
         {"{{battery}}": f"{in_range('battery_throughput_joules_total')} / {SECONDS_PER_HOUR}"},
     ).text_mode(styles.BigValueTextMode.VALUE_AND_NAME)
     yield (
         number(
-            Head("Reversals", 8, "Between charge and discharge, in the time range that is shown."),
+            Head("Reversals", 5, "Between charge and discharge, in the time range that is shown."),
             "none",
             {"{{battery}}": in_range("battery_switches_total")},
         )
         .decimals(0)
         .text_mode(styles.BigValueTextMode.VALUE_AND_NAME)
+    )
+    yield verdict(
+        Head("Full charge", 4, "Whether lead-acid is being charged to SOC 1."),
+        f"max({now('battery_full_charge_active')})",
+        {0: Look("Not now", "green"), 1: Look("Under way", "blue")},
+        Look("Does not apply", "gray"),
+    )
+    yield number(
+        Head("Full charge due by", 6, "The last full charge plus the interval, if one is set."),
+        "dateTimeAsIso",
+        {"Due": f"1000 * min({now('battery_full_charge_due_timestamp_seconds')})"},
     )
 
 

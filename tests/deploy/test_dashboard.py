@@ -27,6 +27,7 @@ TARGETS = [(panel, target) for panel in PANELS for target in panel["targets"]]
 # As a pattern, this would match the plain demo's name too.
 ODD_NAME = """.*|St John's "north" \\ (`$1`)"""
 PRICED = "costs.price_per_mwh=80"
+CHARGED_FULLY = "bess.full_charge_every_days=14"
 AT_THE_GRID = [
     "grid_code.export_limit_mw=30",
     "grid_code.connection_limit_mw=34",
@@ -102,7 +103,10 @@ def prometheus(tmp_path_factory):
     server = Prometheus()
     with ExitStack() as stack:
         for address, overrides in demos.items():
-            sets = [f"--set={each}" for each in (f"http.listen={address}", PRICED, *overrides)]
+            sets = [
+                f"--set={each}"
+                for each in (f"http.listen={address}", PRICED, CHARGED_FULLY, *overrides)
+            ]
             stack.enter_context(running(*WINDKEEL, "demo", "--hours=24", "--speed=120", *sets))
         stack.enter_context(
             running(
@@ -188,7 +192,8 @@ def test_every_series_is_selected_by_the_sites_exact_name():
         (r"_hertz\b", "hertz"),
         (r"_ratio\b", "percentunit"),
         (r"_joules_total.* / 3600$", "watth"),
-        (r"_seconds(_bucket)?\b|^increase.*_seconds_total", "s"),
+        (r"(?<!timestamp)_seconds(_bucket)?\b|^increase.*_seconds_total", "s"),
+        (r"^1000 \* .*_timestamp_seconds", "dateTimeAsIso"),
         (r"^rate.*_seconds_total", "percentunit"),
     ],
 )
