@@ -44,15 +44,14 @@ class Indexes(NamedTuple):
 class Scenario(NamedTuple):
     name: str
     gate_minutes: int
-    baseline_forecast: ForecastName
+    hourly_forecast: ForecastName
     forecast: ForecastName
-    targets: Indexes  # for `cycle` over `hourly`: the least for blocks, the most for the rest
 
 
-SCENARIOS = (
-    Scenario("planning", 0, "perfect", "perfect", Indexes(0.32, 0.14, 1.85, 1.25, 1.10)),
-    Scenario("live", 0, "persistence", "own", Indexes(0.26, 0.40, 1.00, 1.40, 0.75)),
-    Scenario("gated", 60, "persistence", "own", Indexes(0.72, 0.52, 1.00, 1.65, 1.05)),
+SCENARIOS = PLANNING, LIVE, GATED = (
+    Scenario("planning", 0, "perfect", "perfect"),
+    Scenario("live", 0, "persistence", "own"),
+    Scenario("gated", 60, "persistence", "own"),
 )
 HEADINGS = ("Deviation", "Switches", "Block", "Step variance", "Throughput")
 
@@ -62,14 +61,28 @@ class Contender(NamedTuple):
 
     plan: str
     split: str
+    smoothness: float = 1.0
 
     def __str__(self) -> str:
-        mixed = self.plan != self.split
-        return f"`{self.plan}` plan, `{self.split}` split" if mixed else f"`{self.plan}`"
+        if self.plan != self.split:
+            return f"`{self.plan}` plan, `{self.split}` split"
+        return f"`{self.plan}`" + (f", smoothness {self.smoothness:g}" * (self.smoothness != 1))
 
 
-HOURLY, STRICT, CYCLE = (Contender(name, name) for name in ("hourly", "cycle-strict", "cycle"))
+HOURLY, FEEDBACK, STRICT, CYCLE = (
+    Contender(name, name) for name in ("hourly", "feedback", "cycle-strict", "cycle")
+)
+FREE = CYCLE._replace(smoothness=0.0)
 MIXED = (Contender("hourly", "cycle"), Contender("cycle", "hourly"))
+
+# Ratios of a contender to a baseline: the least for blocks, and the most for the rest.
+TARGETS = {
+    (PLANNING, CYCLE, HOURLY): Indexes(0.10, 0.14, 1.85, 1.20, 0.92),
+    (LIVE, CYCLE, HOURLY): Indexes(0.22, 0.37, 1.00, 1.10, 0.73),
+    (GATED, CYCLE, HOURLY): Indexes(0.70, 0.51, 1.00, 1.40, 1.05),
+    (LIVE, FREE, FEEDBACK): Indexes(0.98, math.inf, 0, math.inf, 1.00),
+    (GATED, FREE, FEEDBACK): Indexes(0.98, math.inf, 0, math.inf, 0.95),
+}
 
 
 @dataclass(frozen=True)
@@ -94,9 +107,9 @@ class Figures(NamedTuple):
 
 
 def run(job: Job) -> Figures:
-    scenario, (plan, split) = job.scenario, job.contender
+    scenario, (plan, split, _) = job.scenario, job.contender
     wind = _wind(job.wind, _site(replace(job, scale=1.0), plan).rated_mw, job.days, job.scale)
-    forecast = scenario.baseline_forecast if plan == "hourly" else scenario.forecast
+    forecast = scenario.hourly_forecast if plan == "hourly" else scenario.forecast
     # A site file cannot pair a plan with another strategy's split, so the planner is swapped.
     swap = patch("studies.backtest.scheduler_for", lambda _: scheduler_for(_site(job, plan)))
     with swap if plan != split else nullcontext():
@@ -130,6 +143,7 @@ def mean_ratios(indexes: Iterable[Indexes], baselines: Iterable[Indexes]) -> Ind
 
 def _site(job: Job, strategy: str) -> Site:
     chosen = [f"planner.strategy={strategy}", f"market.gate_minutes={job.scenario.gate_minutes}"]
+    chosen.append(f"planner.smoothness={job.contender.smoothness}")
     site = load_site(job.site, [*job.overrides, *chosen])
     scaled = [
         f"{section}.{key}={value * job.scale}"
@@ -192,32 +206,34 @@ def _print_totals(figures: dict[Job, Figures]) -> None:
         _print_row(*where, job.contender, *cells(each.indexes), *wear, f"{each.deep_cycles:,.0f}")
 
 
-def _print_ratios(figures: dict[Job, Figures]) -> list[str]:
+def _print_ratios(figures: dict[Job, Figures], baseline: Contender) -> list[str]:
     """Returns the targets that were missed."""
     missed = []
-    _print_head(("Scenario", "Ratio to `hourly`"), HEADINGS)
+    _print_head(("Scenario", f"Ratio to {baseline}"), HEADINGS)
     for scenario in SCENARIOS:
         farms: dict[Contender, list[Figures]] = {}
         for job, each in figures.items():
             if job.scenario == scenario:
                 farms.setdefault(job.contender, []).append(each)
-        hourly = farms.pop(HOURLY)
-        baselines = [each.indexes for each in hourly]
-        rows = {"no storage": mean_ratios((each.unsmoothed for each in hourly), baselines)}
+        if baseline not in farms:
+            continue
+        unsmoothed = [each.unsmoothed for each in farms[HOURLY]]
+        baselines = [each.indexes for each in farms.pop(baseline)]
+        _print_row(scenario.name, "no storage", *_ratios(mean_ratios(unsmoothed, baselines)))
         for contender, runs in farms.items():
-            rows[str(contender)] = mean_ratios((each.indexes for each in runs), baselines)
-        for name, ratios in rows.items():
-            _print_row(scenario.name, name, *(f"{ratio:.2f}" for ratio in ratios))
-        bounds = []
-        for heading, ratio, target in zip(
-            HEADINGS, rows[str(CYCLE)], scenario.targets, strict=True
-        ):
-            sign, met = ("≥", ratio >= target) if heading == "Block" else ("≤", ratio <= target)
-            bounds.append(f"{sign} {target:.2f}")
-            if not met:
-                missed.append(f"{scenario.name}: {heading} is {ratio:.3f}, not {bounds[-1]}")
-        _print_row(scenario.name, "target for `cycle`", *bounds)
+            ratios = mean_ratios((each.indexes for each in runs), baselines)
+            _print_row(scenario.name, contender, *_ratios(ratios))
+            targets = TARGETS.get((scenario, contender, baseline), ())
+            missed += [
+                f"{scenario.name}, {contender}: {heading} is {ratio:.3f}, against {target:.2f}"
+                for heading, ratio, target in zip(HEADINGS, ratios, targets, strict=False)
+                if (ratio < target if heading == "Block" else ratio > target)
+            ]
     return missed
+
+
+def _ratios(ratios: Indexes) -> Iterable[str]:
+    return (f"{ratio:.3f}" for ratio in ratios)
 
 
 def parser_for(description: str | None) -> argparse.ArgumentParser:
@@ -232,21 +248,23 @@ def main() -> int:
     parser = parser_for(__doc__)
     parser.add_argument("--audit", type=Path, metavar="SCRIPT", help="run as SCRIPT SITE TRACE")
     parser.add_argument("--split", action="store_true", help="also swap the plans and the splits")
+    parser.add_argument("--strict", action="store_true", help="also run cycle-strict")
     parser.add_argument("--scale", type=float, default=1.0, help="multiply plant and wind by this")
     given = parser.parse_args()
-    contenders = (HOURLY, STRICT, *(MIXED if given.split else ()), CYCLE)
+    contenders = [HOURLY, FEEDBACK, *[STRICT] * given.strict, *MIXED * given.split, CYCLE, FREE]
     jobs = [
         Job(given.site, wind, scenario, contender, given.days, given.scale, audit=given.audit)
         for scenario in SCENARIOS
         for wind in dict.fromkeys(given.winds)
         for contender in contenders
+        if scenario != PLANNING or contender not in (FEEDBACK, FREE)
     ]
     try:
         figures = run_all(jobs)
     except InputError as error:
         parser.exit(2, f"{error}\n")
     _print_totals(figures)
-    missed = _print_ratios(figures)
+    missed = _print_ratios(figures, HOURLY) + _print_ratios(figures, FEEDBACK)
     faults = [
         f"{job.scenario.name}, {job.wind.stem}, {job.contender}: {each.faults}"
         for job, each in figures.items()

@@ -13,7 +13,6 @@ from planner.cycle.outlook import Outlook
 from planner.cycle.plant import Plant, Plants
 from planner.cycle.profit_cost import ProfitCost
 from planner.cycle.schedule_cost import ScheduleCost
-from planner.cycle.steps import Steps
 from planner.cycle.storage import Stored
 from planner.schedule import Period, Tolerance
 from planner.strategy import Plan, Situation
@@ -23,9 +22,7 @@ LEAST_CAP_MW = 1e-6  # levels are whole watts
 
 class Cycle:
     def __init__(self, site: Site) -> None:
-        self._site = site
-        self._plants, self._steps = Plants(site), Steps.of(site)
-        self._caution = caution_at(site.planner.smoothness)
+        self._site, self._plants = site, Plants(site)
 
     def plan(self, situation: Situation) -> Plan:
         site, starts_s, previous_mw = self._site, situation.open_starts_s, situation.previous_mw
@@ -35,10 +32,10 @@ class Cycle:
         cost: ScheduleCost | ProfitCost
         if site.planner.objective == "profit" and situation.prices:
             outlook = Outlook(site, situation, DAY_AHEAD if site.market.daily_gate else PROFIT)
-            cost = ProfitCost(site, plant, self._steps, outlook, situation, situation.prices)
+            cost = ProfitCost(plant, outlook, situation, situation.prices)
         else:
-            outlook = Outlook(site, situation, self._caution)
-            cost = ScheduleCost(site, plant, self._steps, outlook, self._caution)
+            outlook = Outlook(site, situation, caution_at(site.planner.smoothness))
+            cost = ScheduleCost(plant, outlook)
         stored = _after_firm(situation, plant, outlook)
         if previous_mw is not None:
             previous_mw = min(previous_mw, plant.most_mw)
@@ -47,7 +44,7 @@ class Cycle:
         for n, start_s in enumerate(starts_s):
             paths = outlook.in_period(n)
             levels_mw, cost_of, tolerance = cost.options(n, previous_mw, stored)
-            export_mw = self._steps.export_mw(previous_mw, levels_mw, paths)
+            export_mw = plant.steps.export_mw(previous_mw, levels_mw, paths)
             tolerances_mw = None if tolerance is None else np.array(tolerance, np.float32)
             outcome = plant.run(stored, export_mw, paths, tolerances_mw)
             best = int(cost_of(outcome).argmin())

@@ -45,7 +45,8 @@ class Outlook:
         self._opens = round(ahead_s / STEP_S)
         self._power_mw = forecast.power_mw.astype(np.float32)
         self._spread_mw = _spread_mw(forecast, site.rated_mw)
-        self._caution, self._spreads_mw = caution, dict[int, float]()
+        self._caution = caution
+        self._means_mw: dict[int, tuple[float, float]] = {}
         self._nets_out = site.market.settle_on == "energy"
 
     def forecast_mw(self, first: int, count: int) -> Array:
@@ -54,14 +55,10 @@ class Outlook:
         return _part(self._power_mw, start, start + count * self._steps).reshape(count, self._steps)
 
     def mean_mw(self, period: int) -> float:
-        steps_mw: list[float] = _part(self._power_mw, *self._bounds(period)).tolist()
-        return sum(steps_mw) / len(steps_mw)
+        return self._means_of(period)[0]
 
     def spread_mw(self, period: int) -> float:
-        if period not in self._spreads_mw:
-            steps_mw = _part(self._spread_mw, *self._bounds(period)).tolist()
-            self._spreads_mw[period] = sum(steps_mw) / len(steps_mw)
-        return self._spreads_mw[period]
+        return self._means_of(period)[1]
 
     def is_sure(self, period: int) -> bool:
         return self.spread_mw(period) < SURE * self._rated_mw
@@ -77,6 +74,15 @@ class Outlook:
         start, end = self._bounds(period)
         walks = _walks(max(self._opens + self._steps, end - start), self._caution.widening)
         return self._paths(start, end, walks[start - end :], self.is_sure(period), OPEN_SPAN)
+
+    def _means_of(self, period: int) -> tuple[float, float]:
+        if period not in self._means_mw:
+            start, end = self._bounds(period)
+            self._means_mw[period] = (
+                sum(_part(self._power_mw, start, end).tolist()) / (end - start),
+                sum(_part(self._spread_mw, start, end).tolist()) / (end - start),
+            )
+        return self._means_mw[period]
 
     def _bounds(self, period: int) -> tuple[int, int]:
         """The forecast's steps in what is left of this period."""

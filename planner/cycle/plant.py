@@ -7,6 +7,7 @@ import numpy as np
 from config.site import Site
 from planner.battery import Battery, vrb_goes_first
 from planner.cycle.outlook import Wind
+from planner.cycle.steps import Steps
 from planner.cycle.storage import (
     Array,
     Cells,
@@ -28,6 +29,7 @@ class Plant:
     def __init__(
         self, site: Site, bess_share: float, has_vrb: bool, cap_mw: float, reserve_fraction: float
     ) -> None:
+        self.site, self.steps = site, Steps.of(site)
         whole = Battery.of(site.bess)
         self.bess = whole.scaled(max(bess_share, NEGLIGIBLE))
         self.vrb = Battery.of(site.vrb) if site.vrb and has_vrb else whole.scaled(NEGLIGIBLE)
@@ -35,7 +37,7 @@ class Plant:
         self.bess_mwh, self.vrb_mwh = capacity_mwh(self.bess), capacity_mwh(self.vrb)
         self.vrb_goes_first = not has_vrb or vrb_goes_first(site)
         self.most_mw = min(site.rated_mw, cap_mw)  # the highest level
-        self._reserve_fraction, self._curtailable = reserve_fraction, site.farm.curtailable
+        self.reserve_fraction, self._curtailable = reserve_fraction, site.farm.curtailable
         self._hold_hours = site.grid_code.reserve_hold_minutes / 60
         self._storage = cache(self._storage_for)
 
@@ -45,10 +47,10 @@ class Plant:
 
     def usable_mw(self, wind_mw: Array) -> Array:
         """The wind less the part of the reserve that even full storage leaves to curtailment."""
-        if not (self._reserve_fraction and self._curtailable):
+        if not (self.reserve_fraction and self._curtailable):
             return wind_mw
         storage_mw = self._sustainable_mw(self.bess) + self._sustainable_mw(self.vrb)
-        return np.asarray(wind_mw - np.maximum(wind_mw * self._reserve_fraction - storage_mw, 0))
+        return np.asarray(wind_mw - np.maximum(wind_mw * self.reserve_fraction - storage_mw, 0))
 
     def run(
         self, start: Stored, export_mw: Array, wind: Wind, tolerances_mw: Array | None = None
@@ -57,7 +59,7 @@ class Plant:
 
         Surplus that storage cannot take counts as missed, whether exported or curtailed.
         """
-        reserve = self._reserve(wind) if self._reserve_fraction else None
+        reserve = self._reserve(wind) if self.reserve_fraction else None
         short_mw = export_mw - self.usable_mw(wind.power_mw)
         return self._storage(wind.hours).run(start, short_mw, reserve, tolerances_mw)
 
@@ -71,7 +73,7 @@ class Plant:
             energies_mwh,
             (tolerance.bess_under_mw, tolerance.vrb_under_mw),
             (tolerance.bess_over_mw, tolerance.vrb_over_mw),
-            (wind_mw * self._reserve_fraction, 0.0),
+            (wind_mw * self.reserve_fraction, 0.0),
             strict=True,
         ):
             if battery not in self.in_service:
@@ -92,7 +94,7 @@ class Plant:
     def _reserve(self, wind: Wind) -> Reserve:
         """The VRB soon runs empty, which leaves the BESS to hold the reserve."""
         bess = self.bess
-        held_mw = (wind.power_mw * self._reserve_fraction).clip(0, self._sustainable_mw(bess))
+        held_mw = (wind.power_mw * self.reserve_fraction).clip(0, self._sustainable_mw(bess))
         drawn_mw = held_mw / bess.discharge_efficiency
         floor_mwh = (bess.floor_at(held_mw.astype(float)) - bess.min_soc) * bess.energy_mwh
         stored_mwh = floor_mwh + drawn_mw * self._hold_hours

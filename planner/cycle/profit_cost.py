@@ -9,13 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from config.site import Site
 from planner.cycle.caution import PROFIT
 from planner.cycle.expected_prices import miss_costs, prices_from
 from planner.cycle.options import Options
 from planner.cycle.outlook import Outlook
 from planner.cycle.plant import Plant
-from planner.cycle.steps import Steps
 from planner.cycle.storage import ZERO, Array, Outcome, Stored, capacity_mwh
 from planner.cycle.terms import Terms
 from planner.cycle.worth import Stage, Worth, idle_worth, worth_after_each
@@ -42,15 +40,10 @@ class Ahead(NamedTuple):
 
 class ProfitCost:
     def __init__(
-        self,
-        site: Site,
-        plant: Plant,
-        steps: Steps,
-        outlook: Outlook,
-        situation: Situation,
-        prices: Prices,
+        self, plant: Plant, outlook: Outlook, situation: Situation, prices: Prices
     ) -> None:
-        self._site, self._plant, self._steps, self._outlook = site, plant, steps, outlook
+        self._site = site = plant.site
+        self._plant, self._outlook = plant, outlook
         self._situation, self._prices = situation, prices
         self._wears = site.planner.wear_cost_per_mwh, site.planner.vrb_wear_cost_per_mwh
         self._terms = Terms(site, miss_costs(prices, situation.errors_mw, site.rated_mw))
@@ -64,7 +57,7 @@ class ProfitCost:
             wind_mw = stage.sold_mw + stage.spare_mw
             in_mw, out_mw = plant.reach_mw(stored.means_mwh(), wind_mw, stage.hours, tolerance)
             levels_mw = np.concatenate((_SHARES * out_mw, _SHARES[1:] * -in_mw)) + wind_mw
-        levels_mw = self._steps.within_reach(levels_mw, previous_mw, plant.most_mw)
+        levels_mw = plant.steps.within_reach(levels_mw, previous_mw, plant.most_mw)
 
         def cost_of(outcome: Outcome) -> Array:
             costs = self._of_running(outcome, stage.price, levels_mw, tolerance)
@@ -73,7 +66,7 @@ class ProfitCost:
                 costs -= worth.of(energy)
             cost: Array = np.add.reduce(costs) / len(costs)
             if previous_mw is not None:
-                cost += self._steps.missed_mwh(levels_mw - previous_mw) * self._terms.per_large_miss
+                cost += plant.steps.missed_mwh(levels_mw - previous_mw) * self._terms.per_large_miss
             return cost
 
         return Options(levels_mw, cost_of, tolerance)

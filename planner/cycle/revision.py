@@ -7,7 +7,6 @@ from planner.cycle.caution import DAY_AHEAD
 from planner.cycle.outlook import Outlook
 from planner.cycle.plant import Plants
 from planner.cycle.profit_cost import ProfitCost
-from planner.cycle.steps import Steps
 from planner.schedule import Period
 from planner.strategy import Situation
 
@@ -20,7 +19,7 @@ class Revision:
     """It is due every clock hour, for the periods of that hour. No level changes."""
 
     def __init__(self, site: Site) -> None:
-        self._site, self._plants, self._steps = site, Plants(site), Steps.of(site)
+        self._site, self._plants = site, Plants(site)
         self._hour_s: float | None = None
 
     def take_due_s(self, time_s: float) -> float | None:
@@ -40,7 +39,7 @@ class Revision:
             self._plants.in_state(situation.plant),
             Outlook(self._site, anew, DAY_AHEAD),
         )
-        cost = ProfitCost(self._site, plant, self._steps, outlook, anew, situation.prices)
+        cost = ProfitCost(plant, outlook, anew, situation.prices)
         stored, revised = plant.stored(situation.plant), []
         for n, period in enumerate(firm):
             if (before := period.tolerance) is None or period.wind_mw is None:

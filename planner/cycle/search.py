@@ -9,7 +9,7 @@ each level.
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.cycle.ladder import LEVELS
+from planner.cycle.ladder import LEVELS, Ladder
 from planner.cycle.outlook import Wind
 from planner.cycle.plant import Plant
 from planner.cycle.storage import Array, Stored, number
@@ -29,9 +29,9 @@ _CORNERS = np.array([0, 1, FILLS, FILLS + 1]) * LEVELS
 class Search:
     """The least cost from the end of the first stage on, from any state and level."""
 
-    def __init__(self, plant: Plant, weights: Weights, levels_mw: Array, later: Wind) -> None:
-        """`levels_mw` has a row for each stage, and `later` a column for each but the first."""
-        self._plant, self._first_mw = plant, levels_mw[0]
+    def __init__(self, plant: Plant, weights: Weights, ladder: Ladder, later: Wind) -> None:
+        """`later` has a column for each stage but the first."""
+        self._plant, self.ladder, levels_mw = plant, ladder, ladder.levels_mw
         steps, stages = later.power_mw.shape
 
         # Every later stage, run from every state at every level.
@@ -54,7 +54,7 @@ class Search:
 
     def cost_after(self, level_mw: Array, stored: Stored) -> Array:
         """What is still to pay if the first stage has this level and ends with this energy."""
-        place = np.interp(level_mw, self._first_mw, _COLUMNS).astype(np.float32)
+        place = np.interp(level_mw, self.ladder.levels_mw[0], _COLUMNS).astype(np.float32)
         column = np.minimum(np.floor(place), LEVELS - 2)
         cells, shares = self._around(stored, column.astype(np.intp))
         below = self._to_go.take(cells)

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from config.site import Site
-from planner.cycle.caution import Caution
+from planner.cycle.caution import caution_at
 from planner.cycle.plant import Plant
-from planner.cycle.steps import Steps
 from planner.cycle.storage import Array, Outcome
 
 # The miss that is as bad as one of each, in hours of rated output, at a smoothness of 1.
@@ -19,9 +17,8 @@ SWITCH_FADE = 0.008
 
 
 class Weights:
-    def __init__(
-        self, site: Site, plant: Plant, steps: Steps, caution: Caution, spread_mw: float
-    ) -> None:
+    def __init__(self, plant: Plant, spread_mw: float) -> None:
+        site, caution = plant.site, caution_at(plant.site.planner.smoothness)
         planning, rated_mw, smoothness = site.planner, site.rated_mw, site.planner.smoothness
         # Half of the wear is paid on the way in, so that the horizon's end hides none.
         self._bess = planning.wear_cost_per_mwh / planning.miss_cost_per_mwh / 2
@@ -31,7 +28,7 @@ class Weights:
             self._vrb += smoothness * SWITCH_HOURS * rated_mw * fade / plant.vrb_mwh
         self._block = smoothness * (BLOCK_HOURS * rated_mw + BLOCK_SPREAD_HOURS * spread_mw)
         self._square = smoothness * FULL_STEP_HOURS / rated_mw
-        self._steps = steps
+        self._steps = plant.steps
         self.best_fill, self.end_pull = caution.best_fill, caution.end_pull * plant.bess_mwh
         self.hourly_pull = caution.hourly_pull * spread_mw / rated_mw * plant.bess_mwh
         self.vrb_pull = caution.vrb_pull * spread_mw / rated_mw * plant.vrb_mwh
