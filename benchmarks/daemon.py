@@ -1,17 +1,21 @@
 """The speed and size of a real `windkeel run` process, as its devices see it.
 
 This process serves the plant over loopback Modbus TCP and MQTT, and times what arrives.
+With --busy, every core is kept busy meanwhile, and the daemon and its plant get the niceness of the
+systemd unit, which takes root.
 """
 
 import argparse
 import asyncio
 import gc
 import logging
+import os
+import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import ExitStack, asynccontextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,6 +37,7 @@ from windkeel.demo.site import PATH, demo_overrides, demo_site
 MARKET = ["market.period_minutes=30", "market.gate_minutes=60"]
 QUICK_TICK_S = 0.05  # many ticks for a percentile, and some that fall inside each plan
 WARM_UP_S = 10.0
+UNIT_NICE = -10
 EARLY_S = 0.002  # a tick this little before the grid is punctual, not almost a tick late
 
 
@@ -108,9 +113,9 @@ async def measure_size(overrides: list[str], seconds: float) -> None:
         memory_mb, cpu_s = daemon.memory_mb(), daemon.cpu_s()
         await asyncio.sleep(seconds)
         share = (daemon.cpu_s() - cpu_s) / seconds
-        row("Start to first set-point", f"{daemon.start_up_s:.2f} s", "under 3 s")
-        row("Memory", f"{memory_mb:.1f} MB, then {daemon.memory_mb():.1f} MB", "under 120 MB, flat")
-        row("CPU at one tick a second", f"{share:.2%} of a core", "under 2 %")
+        row("Start to first set-point", f"{daemon.start_up_s:.2f} s")
+        row("Memory", f"{memory_mb:.1f} MB, then {daemon.memory_mb():.1f} MB")
+        row("CPU at one tick a second", f"{share:.2%} of a core")
 
 
 async def measure_timing(overrides: list[str], seconds: float) -> None:
@@ -130,10 +135,10 @@ async def measure_timing(overrides: list[str], seconds: float) -> None:
     planning_s = 3 * QUICK_TICK_S + (after.plan.duration_s or 0)
     while_planning = ((since_asked_s >= 0) & (since_asked_s <= planning_s)).any(axis=1)
     plans = f"{after.plan.plans - before.plan.plans} plans"
-    row(f"Read to write, {len(read_s):,} ticks", spread(written_s - read_s), "p99 under 10 ms")
-    row("Lateness of a tick", spread(late_s), "p99 under 20 ms")
-    row(f"Lateness during {plans}", spread(late_s[while_planning]), "p99 under 20 ms")
-    row("Ticks missed", str(after.totals.missed_ticks - before.totals.missed_ticks), "")
+    row(f"Read to write, {len(read_s):,} ticks", spread(written_s - read_s))
+    row("Lateness of a tick", spread(late_s))
+    row(f"Lateness during {plans}", spread(late_s[while_planning]))
+    row("Ticks missed", str(after.totals.missed_ticks - before.totals.missed_ticks))
 
 
 def lateness_s(read_s: Floats) -> Floats:
@@ -159,12 +164,20 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=120, help="length of each of two runs")
     parser.add_argument("--set", action="append", default=[], metavar="SECTION.KEY=VALUE")
+    parser.add_argument("--busy", action="store_true", help="keep every core busy")
     options = parser.parse_args()
     configure_logs(logging.WARNING)
-    row("What", "Measured", "Target")
-    row("---", "---", "---")
-    for measure in (measure_size, measure_timing):
-        asyncio.run(measure([*MARKET, *options.set], options.seconds))
+    row("What", "Measured")
+    row("---", "---")
+    with ExitStack() as stack:
+        if options.busy:
+            for _ in range(os.cpu_count() or 1):
+                spinner = subprocess.Popen([sys.executable, "-c", "while True: pass"])
+                stack.callback(spinner.wait)
+                stack.callback(spinner.kill)
+            os.nice(UNIT_NICE)
+        for measure in (measure_size, measure_timing):
+            asyncio.run(measure([*MARKET, *options.set], options.seconds))
 
 
 if __name__ == "__main__":

@@ -44,7 +44,8 @@ def row(name: str, site: Site, frequency_hz: Floats) -> str:
     judged = (excess_hz != 0) & can_follow
 
     def errors_mw(delay_s: float) -> Floats:
-        return np.abs(export_mw - np.interp(seconds - delay_s, seconds, droop_mw))[judged]
+        delayed_mw = np.interp(seconds - delay_s, seconds, droop_mw)
+        return np.asarray(np.abs(export_mw - delayed_mw)[judged])
 
     delay_s = min(np.arange(0, 10, 0.1), key=lambda each: float(np.mean(errors_mw(each) ** 2)))
     first = int(np.argmax(excess_hz != 0))

@@ -101,6 +101,11 @@ class Daemon:
     def status(self) -> Status:
         return describe(self._parts, self._loop, self.timer)
 
+    def brief(self) -> tuple[float | None, str]:
+        """The present level, and the state with its reason, for a tenth of the status's cost."""
+        loop = self._loop
+        return loop.last.level_mw if loop.last else None, f"{loop.state}: {loop.reason}"
+
     def health(self) -> Health:
         return health(self._parts, self._loop, self.timer)
 

@@ -33,7 +33,8 @@ class Tally:
     on_schedule_hours: float = 0.0
     over_limit_mwh: float = 0.0
     largest_change_mw: float = 0.0  # within `ramp_minutes`
-    _recent: deque[tuple[float, float]] = field(default_factory=deque)
+    _times_s: deque[float] = field(default_factory=deque)
+    _recent_mw: deque[float] = field(default_factory=deque)
 
     def add(self, sample: Sample, export_mw: float, hours: float) -> None:
         self.exported_mwh += export_mw * hours
@@ -43,10 +44,12 @@ class Tally:
             self.deviation_mwh += missed_mw * hours
             self.scheduled_hours += hours
             self.on_schedule_hours += hours * (missed_mw <= TOLERANCE * self.rated_mw)
-        self._recent.append((sample.elapsed_s, export_mw))
-        while self._recent[0][0] < sample.elapsed_s - self.ramp_minutes * 60:
-            self._recent.popleft()
-        change_mw = max(abs(export_mw - earlier_mw) for _, earlier_mw in self._recent)
+        self._times_s.append(sample.elapsed_s)
+        self._recent_mw.append(export_mw)
+        while self._times_s[0] < sample.elapsed_s - self.ramp_minutes * 60:
+            self._times_s.popleft()
+            self._recent_mw.popleft()
+        change_mw = max(max(self._recent_mw) - export_mw, export_mw - min(self._recent_mw))
         self.largest_change_mw = max(self.largest_change_mw, change_mw)
 
 

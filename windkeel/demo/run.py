@@ -46,7 +46,7 @@ async def _watch(
     sample_s = SAMPLE_TICKS * max(record.plant.site.control.tick_seconds, 1.0)
     while (left_s := total_s - clock.monotonic()) > 0:
         await clock.sleep(min(sample_s, left_s))
-        status = daemon.status()
-        record.add(status.power.level_mw)
-        show(f"{status.state}: {status.reason}")
+        level_mw, state = daemon.brief()
+        record.add(level_mw)
+        show(state)
     daemon.stop()
