@@ -6,12 +6,14 @@ import socket
 import subprocess
 import sys
 import time
+from collections import deque
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[2]
 WINDKEEL = [sys.executable, "-m", "windkeel"]
+RECENT_PORTS = deque(maxlen=100)
 
 
 def tool(name):
@@ -31,9 +33,14 @@ def shared(relative):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """None of the last few, which their servers may not have taken yet."""
+    while True:
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            port = probe.getsockname()[1]
+        if port not in RECENT_PORTS:
+            RECENT_PORTS.append(port)
+            return port
 
 
 def wait_until(condition, what, timeout_s=60):
