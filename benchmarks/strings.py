@@ -1,4 +1,4 @@
-"""Reversals per string under real power limits: rotation against equal sharing.
+"""Switches per string under real power limits: rotation against equal sharing.
 
 Usage: python -m benchmarks.strings SITE WIND
 """
@@ -23,10 +23,10 @@ def row(results: Results) -> str:
 
 def main(site_path: Path, wind_path: Path) -> None:
     wind = read_wind(wind_path)
-    print("| Strategy | Strings | Reversals, mean | Most | Early, mean | Deviation | Throughput |")
+    print("| Strategy | Strings | Switches, mean | Most | Early, mean | Deviation | Throughput |")
     print("|---|---|--:|--:|--:|--:|--:|")
     for strategy in ("hourly", "cycle"):
-        # Strings that share equally act as one battery, and each reverses whenever it does.
+        # Strings that share equally act as one battery, and each switches whenever it does.
         for strings in (1, 4, 8):
             overrides = [f"planner.strategy={strategy}", f"bess.strings={strings}"]
             results, _ = backtest(load_site(site_path, overrides), wind)

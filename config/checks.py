@@ -69,8 +69,8 @@ def _unknown_names(site: Site) -> Iterator[str]:
     ]
     for place, link in users:
         if link not in site.links:
-            mend = _suggestion(link, list(site.links)) if site.links else f"add [links.{link}]"
-            yield f'{place}.link: there is no link "{link}"; {mend}'
+            fix = _suggestion(link, list(site.links)) if site.links else f"add [links.{link}]"
+            yield f'{place}.link: there is no link "{link}"; {fix}'
 
 
 def _missing_points(site: Site) -> Iterator[str]:

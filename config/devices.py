@@ -56,6 +56,6 @@ class Device(Section):
         known = [SUNSPEC, *sorted(path.stem for path in PROFILES.glob("*.toml"))]
         if profile not in known:
             close = difflib.get_close_matches(profile.lower(), known, n=1)
-            mend = f"did you mean {close[0]}?" if close else f"use {', '.join(known)} or FILE.toml"
-            raise ValueError(f"no such profile; {mend}")
+            fix = f"did you mean {close[0]}?" if close else f"use {', '.join(known)} or FILE.toml"
+            raise ValueError(f"no such profile; {fix}")
         return profile

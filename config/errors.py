@@ -2,4 +2,4 @@
 
 
 class InputError(ValueError):
-    """A file or an option is wrong. The message names the file, the place and the mend."""
+    """A file or an option is wrong. The message names the file, the place and the fix."""

@@ -52,10 +52,10 @@ def _problems(
             known = _known_keys(model, parent)
             close = difflib.get_close_matches(str(key).lower(), known, n=1)
             misspelt.add((*parent, *close))
-            mend = f"did you mean {close[0]}?" if close else f"the keys here are {', '.join(known)}"
-            yield f"{_place(table, error['loc'])}: unknown key{pasted_character(str(key))}; {mend}"
+            fix = f"did you mean {close[0]}?" if close else f"the keys here are {', '.join(known)}"
+            yield f"{_place(table, error['loc'])}: unknown key{pasted_character(str(key))}; {fix}"
     for error in errors:
-        # A misspelt key is missing too, and one mend settles both.
+        # A misspelt key is missing too, and one fix settles both.
         explained = error["type"] == "missing" and error["loc"] in misspelt
         if error["type"] != "extra_forbidden" and not explained:
             place = _place(table, error["loc"], missing=error["type"] == "missing")

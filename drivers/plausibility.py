@@ -21,11 +21,11 @@ def value_doubt(site: Site, name: str, point: Point | None, seen: Observation) -
     kind = _expected(site, name)
     if seen.value is None or _fits(kind, seen.value):
         return ""
-    mends = [mend for mend, value in _alternatives(kind, point, seen) if _fits(kind, value)]
+    fixes = [fix for fix, value in _alternatives(kind, point, seen) if _fits(kind, value)]
     expected = f"expected {kind.show(kind.low)} to {kind.show(kind.high)}"
     if 0 < abs(seen.value) < TINY:
         expected = "tiny, but not zero"
-    return f"{expected}; check {' or '.join(mends) or 'the address, type, unit and scale'}"
+    return f"{expected}; check {' or '.join(fixes) or 'the address, type, unit and scale'}"
 
 
 def balance_doubt(site: Site, values: Mapping[str, float]) -> str:
@@ -43,8 +43,8 @@ def balance_doubt(site: Site, values: Mapping[str, float]) -> str:
     flipped = [name for name, term in terms.items() if abs(gap_mw - 2 * term) <= tolerance_mw]
     # The meter's sign is the likelier fault, where the wind's would fit as well.
     flipped = [name for name in flipped if name != "wind.power"]
-    mend = f"`invert` on {' or '.join(flipped)}" if flipped else "each unit and scale"
-    return f"the other points add up to {gap_mw + meter_mw:.3f} MW; check {mend}"
+    fix = f"`invert` on {' or '.join(flipped)}" if flipped else "each unit and scale"
+    return f"the other points add up to {gap_mw + meter_mw:.3f} MW; check {fix}"
 
 
 def _expected(site: Site, name: str) -> PointKind:

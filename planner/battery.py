@@ -149,7 +149,7 @@ def full_charge_model(site: Site) -> Battery:
 def vrb_goes_first(site: Site) -> bool:
     """Whether the VRB is offered power before the BESS.
 
-    It then works like backlash in a gear, and the BESS reverses only once the VRB has run out.
+    It then works like backlash in a gear, and the BESS switches only once the VRB has run out.
     That pays only while a MWh delivered wears the VRB no more than it would the BESS.
     """
     planner, vrb = site.planner, site.vrb

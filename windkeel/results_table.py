@@ -62,7 +62,7 @@ def _batteries(site: Site, results: Results) -> Iterator[Row]:
     yield "BESS switches", f"{results.switches:,}", ""
     if site.bess.strings > 1:
         yield "Switches of the busiest string", f"{max(results.string_switches):,}", ""
-        yield "Early reversals, all strings", f"{results.early_reversals:,}", ""
+        yield "Early switches, all strings", f"{results.early_reversals:,}", ""
     yield "BESS throughput", f"{results.bess_throughput_mwh:,.1f}", "MWh"
     if site.bess.chemistry == "lead-acid":
         yield "BESS above rated power", f"{results.hours_above_rated_power:,.1f}", "hours"

@@ -103,7 +103,7 @@ class Storage:
             return storage_mw if bess_turn <= vrb_turn else 0.0
         if planned_mw is not None:
             return min(max(planned_mw, min(storage_mw, 0.0)), max(storage_mw, 0.0))
-        # With the VRB first, the BESS reverses only once the VRB has run out, like backlash.
+        # With the VRB first, the BESS switches only once the VRB has run out, like backlash.
         return 0.0 if self._vrb_goes_first else storage_mw
 
     def _bank(self, strings: list[Member], snapshot: Snapshot) -> Member:

@@ -31,15 +31,15 @@ def rotate(
     """Each string's share and its direction from now on.
 
     The string nearest the end of its swing goes first, and power spills to the others on their
-    way in that direction. Only then does one reverse early, the one that loses least by it.
+    way in that direction. Only then does one switch early, the one that loses least by it.
     """
     turned = [_direction(*string) for string in zip(strings, directions, strict=True)]
     way = DISCHARGING if bess_mw > 0 else CHARGING
 
     def rank(n: int) -> tuple[int, bool, float]:
-        string, reverses = strings[n], turned[n] != way
+        string, switches = strings[n], turned[n] != way
         to_go = string.fill if way == DISCHARGING else 1 - string.fill
-        return string.turn(way), reverses, -to_go if reverses else to_go
+        return string.turn(way), switches, -to_go if switches else to_go
 
     shares: list[Choice] = [(0.0, reason)] * len(strings)
     left_mw = bess_mw

@@ -231,7 +231,7 @@ def wear() -> Iterator[Panel]:
     ).text_mode(styles.BigValueTextMode.VALUE_AND_NAME)
     yield (
         number(
-            Head("Reversals", 5, "Between charge and discharge, in the time range that is shown."),
+            Head("Switches", 5, "Between charge and discharge, in the time range that is shown."),
             "none",
             {"{{battery}}": in_range("battery_switches_total")},
         )

@@ -168,8 +168,8 @@ class Fault(Section):
         if kind in list(Kind):
             return kind
         close = difflib.get_close_matches(str(kind).lower(), list(Kind), n=1)
-        mend = f'did you mean "{close[0]}"?' if close else f"use one of {', '.join(Kind)}"
-        raise ValueError(f"no such kind; {mend}")
+        fix = f'did you mean "{close[0]}"?' if close else f"use one of {', '.join(Kind)}"
+        raise ValueError(f"no such kind; {fix}")
 
     @model_validator(mode="after")
     def _has_the_keys_of_its_kind(self) -> Self:

@@ -123,7 +123,7 @@ class Plant:
         self._change_faults()
         return fault
 
-    def mend(self, fault: Fault) -> None:
+    def clear(self, fault: Fault) -> None:
         self.advance()
         self.faults.remove(fault)
 

@@ -30,7 +30,7 @@ class Endpoint(Protocol):
 
 
 class CannotServeError(Exception):
-    """A link's address is not to be had. The text names the link and the mend."""
+    """A link's address is not to be had. The text names the link and the fix."""
 
 
 @asynccontextmanager
@@ -124,9 +124,9 @@ def _report(before: list[Fault], now: list[Fault]) -> None:
 
 def _cannot_serve(name: str, link: TcpLink | RtuLink | OpcUaLink, error: OSError) -> str:
     reason = os.strerror(error.errno) if error.errno and error.errno > 0 else str(error)
-    mend = (
+    fix = (
         "give it a free port on an address of this machine, in the file or with --set"
         if not isinstance(link, RtuLink)
         else "name a free serial port, or a new file in a folder that you can write to"
     )
-    return f"links.{name}: cannot serve at {link.endpoint}: {reason}; {mend}"
+    return f"links.{name}: cannot serve at {link.endpoint}: {reason}; {fix}"

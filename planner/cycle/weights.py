@@ -23,7 +23,7 @@ class Weights:
         # Half of the wear is paid on the way in, so that the horizon's end hides none.
         self._bess = planning.wear_cost_per_mwh / planning.miss_cost_per_mwh / 2
         self._vrb = planning.vrb_wear_cost_per_mwh / planning.miss_cost_per_mwh / 2
-        if plant.vrb_goes_first:  # the BESS then reverses each time that the VRB crosses its range
+        if plant.vrb_goes_first:  # the BESS then switches each time that the VRB crosses its range
             fade = SWITCH_FADE / (SWITCH_FADE + spread_mw / rated_mw)
             self._vrb += smoothness * SWITCH_HOURS * rated_mw * fade / plant.vrb_mwh
         self._block = smoothness * (BLOCK_HOURS * rated_mw + BLOCK_SPREAD_HOURS * spread_mw)

@@ -20,7 +20,7 @@ class BessCost:
     converter: float
     battery: float
     balance: float
-    upkeep: float
+    operation_and_maintenance: float
 
     @property
     def total(self) -> float:
@@ -40,7 +40,7 @@ def bess_cost(costs: Costs, bess: Bess) -> BessCost:
         converter=factor * costs.converter_per_mw * converter_mw(bess),
         battery=factor * cells_price(costs, bess),
         balance=factor * costs.balance_per_mwh * bess.energy_mwh,
-        upkeep=costs.upkeep_per_mw_year * converter_mw(bess),
+        operation_and_maintenance=costs.upkeep_per_mw_year * converter_mw(bess),
     )
 
 

@@ -111,7 +111,7 @@ def _check(sizing: Sizing, check: Results) -> Section:
     if site.bess.strings > 1:
         rows += [
             ("Switches of the busiest string", number(max(check.string_switches))),
-            ("Early reversals, all strings", number(check.early_reversals)),
+            ("Early switches, all strings", number(check.early_reversals)),
         ]
     rows.append(("BESS life, years", number(check.life_years)))
     vrb = f"a VRB of {number(site.vrb.energy_mwh)} MWh" if site.vrb else "no VRB"

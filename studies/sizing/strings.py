@@ -1,4 +1,4 @@
-"""Sizing a BESS of strings that never reverse early (Savkin et al., eq. 5 and 6)."""
+"""Sizing a BESS of strings that never switch early (Savkin et al., eq. 5 and 6)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -66,7 +66,7 @@ def size(study: Study) -> Sizing:
     sized = site.model_copy(update={"bess": bess})
     cautions = [
         "The theorem ignores losses, forecast error and each string's power limit. With them, a "
-        "string can still reverse early: see the check."
+        "string can still switch early: see the check."
     ]
     if peak_mw > converter_mw(bess):
         cautions.append(

@@ -79,7 +79,7 @@ def test_the_shared_field_site_passes():
         ({"bess.setpoint": topic("t"), "vrb.setpoint": topic("t")}, "shares its topic"),
     ],
 )
-def test_a_wrong_point_is_refused_with_its_place_and_mend(check, points, message):
+def test_a_wrong_point_is_refused_with_its_place_and_fix(check, points, message):
     with pytest.raises(InputError, match=r"site\.toml: points.*" + re.escape(message)):
         check(points)
 

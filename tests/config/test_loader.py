@@ -55,7 +55,7 @@ def test_a_misspelt_key_gets_one_line_with_a_suggestion(tmp_path):
         ("site.name.first=x", "name is a value, not a section"),
     ],
 )
-def test_a_wrong_value_is_named_with_its_mend(tmp_path, override, message):
+def test_a_wrong_value_is_named_with_its_fix(tmp_path, override, message):
     assert message in refusal(write_site(tmp_path), override)
 
 

@@ -171,7 +171,7 @@ async def test_lost_readings_are_a_gap_in_the_chart_and_never_zero(page, tmp_pat
         await rig.wait(60)
         await sees(page, state="Safe", wind="\N{EN DASH}", verdict="Export is unknown")
         for fault in faults:
-            rig.plant.mend(fault)
+            rig.plant.clear(fault)
         await rig.wait(60)
         await sees(page, state="Running")
     assert (await page.locator("#chart .wind").get_attribute("d")).count("M") == 2

@@ -44,7 +44,7 @@ async def test_each_point_is_shown_raw_and_decoded_and_nothing_is_written(plant,
 
 
 @pytest.mark.parametrize(
-    ("name", "mistake", "flagged", "mend"),
+    ("name", "mistake", "flagged", "fix"),
     [
         ("wind.power", {"word_order": "little"}, "wind.power", 'word_order = "big" (12 MW)'),
         ("meter.power", {"word_order": "little"}, "meter.power", 'word_order = "big" (14 MW)'),
@@ -56,10 +56,10 @@ async def test_each_point_is_shown_raw_and_decoded_and_nothing_is_written(plant,
         ("bess.soc", {"scale": 0.001}, "bess.soc", "`unit` and `scale`"),
     ],
 )
-async def test_a_wrong_word_order_sign_or_scale_is_flagged(plant, name, mistake, flagged, mend):
+async def test_a_wrong_word_order_sign_or_scale_is_flagged(plant, name, mistake, flagged, fix):
     rows = await rows_of({"a": plant.link}, POINTS | {name: POINTS[name] | mistake})
     assert rows[flagged].is_problem
-    assert mend in rows[flagged].verdict
+    assert fix in rows[flagged].verdict
 
 
 async def test_not_available_is_flagged_but_a_write_only_register_is_not(plant):

@@ -81,7 +81,7 @@ def test_switches_ignore_power_within_ten_kilowatts_of_zero():
     assert wear.switches == 2
 
 
-def test_a_reversal_is_early_unless_it_starts_from_a_soc_limit():
+def test_a_switch_is_early_unless_it_starts_from_a_soc_limit():
     wear = Wear()
     for power_mw, soc in ((-1, 0.95), (1, 0.95), (1, 0.6), (-1, 0.6)):
         wear.add(BESS, power_mw, soc, hours=1 / 3600)

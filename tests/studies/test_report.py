@@ -125,7 +125,7 @@ def test_days_are_the_sites_own():
     ]
 
 
-def test_a_missing_package_is_named_with_its_mend(monkeypatch):
+def test_a_missing_package_is_named_with_its_fix(monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"jinja2.*\[studies\]"):
         check_installed()

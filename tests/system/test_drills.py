@@ -50,8 +50,8 @@ async def test_a_fault_fails_health_and_control_resumes_when_it_ends(tmp_path, f
         gust = plant.inject("gust", value=3)
         await eventually(lambda: alarmed(daemon, subject), f"an alarm on {subject}")
         await eventually(lambda: not daemon.health().healthy, "health to fail")
-        plant.mend(injected)
-        plant.mend(gust)
+        plant.clear(injected)
+        plant.clear(gust)
         plant.inject("gust", value=-3)
         await eventually(lambda: plant.farm.output_mw == 7, "the lull")
         await eventually(lambda: holds_the_level(plant, daemon), "control to resume")
@@ -72,7 +72,7 @@ async def test_an_old_retained_reading_is_stale_however_late_it_arrives(tmp_path
     async with over_sockets(site) as (plant, daemon):
         fault = plant.inject("old-message", point="wind.power", value=3600)
         await eventually(lambda: alarmed(daemon, "wind.power"), "the alarm")
-        plant.mend(fault)
+        plant.clear(fault)
         await eventually(lambda: daemon.health().healthy, "fresh readings")
 
 

@@ -115,7 +115,7 @@ async def test_with_one_battery_lost_the_other_carries_on(tmp_path, lost, other,
         assert (rig.status.state, rig.status.health.healthy) == ("degraded", False)
         assert rig.plant.inverters[other].power_mw == approx(-1.5, abs=0.05)
 
-        rig.plant.mend(injected)
+        rig.plant.clear(injected)
         await rig.wait(15)
         assert (rig.status.state, rig.status.health.healthy) == ("running", True)
     assert worst(errors[60:]) < 0.05
@@ -144,7 +144,7 @@ async def test_with_both_readings_lost_setpoints_are_zero_and_resume_without_a_j
 
         await rig.wait(60)
         for fault in faults:
-            rig.plant.mend(fault)
+            rig.plant.clear(fault)
         storage_mw = [0]
         for _ in range(30):
             await rig.wait(1)

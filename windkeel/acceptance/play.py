@@ -71,7 +71,7 @@ def _order_by_point(plant: Plant, command: Command) -> None:
     if lasts_s <= 0:
         raise RefusedError("it has already expired")
     while before := plant.fault(Kind.FIXED_VALUE, point):
-        plant.mend(before)
+        plant.clear(before)
     if command.command != "cancel":
         value = 1.0 if command.value is None else command.value
         plant.inject(Kind.FIXED_VALUE, point=point, value=value, for_seconds=lasts_s)

@@ -66,7 +66,7 @@ def _probe(site: "Site") -> bool:
     points = [(row.name, row.place, row.raw, row.decoded, row.verdict) for row in findings.rows]
     _print_table([("Point", "Where", "Raw", "Decoded", "Verdict"), *points])
     count = findings.problem_count
-    print(f"\n{count} to mend." if count else "\nNothing to mend.")
+    print(f"\n{count} to fix." if count else "\nNothing to fix.")
     return not count
 
 

@@ -86,7 +86,7 @@ async def test_a_charge_pauses_in_a_lull_and_is_overdue_until_the_wind_returns(t
         await rig.wait(HOUR_S)
         assert rig.plant.inverters["bess"].soc == approx(0.93)
         assert list(rig.alarms) == [("full_charge", "bess")]
-        rig.plant.mend(lull)
+        rig.plant.clear(lull)
         await until(rig, lambda: charge_of(rig).last_at)
         assert ("full_charge", "bess") not in rig.alarms
 

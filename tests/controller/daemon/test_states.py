@@ -58,7 +58,7 @@ async def test_with_one_battery_lost_the_other_carries_on(rig, kind, keys, lost,
         assert rig.plant.inverters[lost].power_mw == approx(0, abs=0.01)
         assert rig.plant.inverters[other].power_mw == approx(-1.5, abs=0.1)
 
-        rig.plant.mend(fault)
+        rig.plant.clear(fault)
         await rig.wait(3)
         assert (rig.status.state, rig.alarms) == ("running", {})
 
@@ -78,7 +78,7 @@ async def test_writes_that_are_refused_or_ignored_fail_health_and_the_other_take
         assert on_schedule > 300
         assert ("write", busy) in rig.alarms
 
-        rig.plant.mend(fault)
+        rig.plant.clear(fault)
         await rig.wait(250)
         assert (rig.status.state, rig.alarms) == ("running", {})
 
@@ -149,7 +149,7 @@ async def test_a_frozen_reading_is_found_and_trusted_again_once_it_moves(tmp_pat
         assert rig.status.state == state
         assert all("frozen" in rig.alarms["reading", point] for point in points)
         for fault in faults:
-            rig.plant.mend(fault)
+            rig.plant.clear(fault)
         await rig.wait(2)
         assert rig.status.state == "running"
 
@@ -284,7 +284,7 @@ async def test_a_battery_that_runs_on_loses_its_heartbeat_until_it_has_stopped(r
             await rig.wait(1)
             assert (rig.field.without_heartbeat, rig.setpoint("bess")) == ({"bess.setpoint"}, 0)
 
-        rig.plant.mend(no_watchdog)
+        rig.plant.clear(no_watchdog)
         await rig.wait(5)
         assert rig.field.without_heartbeat == set()
 

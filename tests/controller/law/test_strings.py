@@ -11,7 +11,7 @@ LOW, HIGH = 0.25, 0.95
 LEVEL_MW = 18
 
 
-def early_reversals(net_mwh, pairs, string_mwh):
+def early_switches(net_mwh, pairs, string_mwh):
     """Follow a running net energy, an hour a value, with lossless strings of unlimited power."""
     bess = {
         "strings": 2 * pairs,
@@ -39,14 +39,14 @@ def theorem_mwh(swing_mwh, pairs):
 
 @settings(max_examples=200)
 @given(pairs=st.integers(2, 6), net_mwh=st.lists(st.floats(-4, 4), min_size=10, max_size=60))
-def test_at_the_theorems_capacity_no_string_reverses_early(pairs, net_mwh):
-    assert early_reversals(net_mwh, pairs, theorem_mwh(4, pairs)) == 0
+def test_at_the_theorems_capacity_no_string_switches_early(pairs, net_mwh):
+    assert early_switches(net_mwh, pairs, theorem_mwh(4, pairs)) == 0
 
 
-def test_with_less_capacity_a_string_must_reverse_early():
+def test_with_less_capacity_a_string_must_switch_early():
     net_mwh = [3, 0, 4, -4]
-    assert early_reversals(net_mwh, 2, theorem_mwh(4, 2)) == 0
-    assert early_reversals(net_mwh, 2, 0.6 * theorem_mwh(4, 2)) > 0
+    assert early_switches(net_mwh, 2, theorem_mwh(4, 2)) == 0
+    assert early_switches(net_mwh, 2, 0.6 * theorem_mwh(4, 2)) > 0
 
 
 def four_strings():
@@ -64,7 +64,7 @@ def test_power_spills_to_the_next_string_of_the_same_direction():
     assert four_strings().tick(wind_mw=8, level_mw=10).power_mw == (1.5, 0.5, 0, 0)
 
 
-def test_a_string_reverses_early_only_as_a_last_resort():
+def test_a_string_switches_early_only_as_a_last_resort():
     rig = Rig(socs=(0.9, 0.9, 0.45, 0.55), vrb=None, bess={"strings": 4})
     assert rig.tick(wind_mw=7, level_mw=10).power_mw == (1.5, 1.5, 0, 0)
     assert rig.tick(wind_mw=6, level_mw=10).power_mw == (1.5, 1.5, 0, 1)

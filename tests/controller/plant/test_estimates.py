@@ -164,7 +164,7 @@ async def test_a_battery_that_derates_in_silence_gives_its_part_and_is_named(tmp
         await rig.wait(25)
         assert await rig.worst_miss(60) < 0.1
         assert "falls short" in rig.alarms["write", "bess"]
-        rig.plant.mend(fault)
+        rig.plant.clear(fault)
         assert await rig.worst_miss(30) < 0.4
         assert (rig.plant.inverters["bess"].power_mw, rig.alarms) == (approx(4.5, abs=0.1), {})
 
@@ -178,7 +178,7 @@ async def test_a_battery_that_gives_a_share_of_every_setpoint_is_told_more(tmp_p
         await rig.wait(40)
         assert await rig.worst_miss(30) < 0.1
         assert list(rig.alarms) == [("write", "bess")]
-        rig.plant.mend(fault)
+        rig.plant.clear(fault)
         await rig.wait(15)
         assert (await rig.worst_miss(30), rig.alarms) == (approx(0, abs=0.1), {})
 
@@ -223,7 +223,7 @@ async def test_trying_a_battery_that_gives_nothing_does_not_move_export(tmp_path
         await rig.wait(25)
         assert await rig.worst_miss(200) < 0.1
         assert not rig.status.health.healthy
-        rig.plant.mend(fault)
+        rig.plant.clear(fault)
         assert await rig.worst_miss(60) < 0.2
         assert (rig.plant.inverters["vrb"].power_mw > 1.3, rig.alarms) == (True, {})
 

@@ -27,7 +27,7 @@ async def test_a_farm_that_ignores_its_limit_is_named_and_storage_takes_what_it_
         assert {"export_limit", "wind.limit"} <= {subject for _, subject in rig.alarms}
         assert rig.storage_mw == approx(-7 * 0.97, abs=0.05)
 
-        rig.plant.mend(fault)
+        rig.plant.clear(fault)
         await rig.wait(60)
         assert (rig.plant.export_mw, rig.alarms) == (approx(10, abs=0.1), {})
 

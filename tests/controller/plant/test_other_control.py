@@ -24,7 +24,7 @@ async def test_storage_does_not_undo_an_outside_curtailment(tmp_path, add, withi
         assert list(rig.alarms) == [("grid", "wind.curtailed")]
         assert rig.status.grid.curtailed_elsewhere
 
-        rig.plant.mend(fault)
+        rig.plant.clear(fault)
         await rig.wait(15)
         assert (await rig.worst_miss(5), rig.alarms) == (approx(0, abs=0.1), {})
 
@@ -111,8 +111,8 @@ async def test_storage_rests_while_the_breaker_is_open_also_once_its_reading_is_
         await rig.wait(30)
         assert (rig.setpoint("bess"), rig.status.health.healthy) == (0, False)
 
-        rig.plant.mend(opened)
-        rig.plant.mend(lost)
+        rig.plant.clear(opened)
+        rig.plant.clear(lost)
         await rig.wait(20)
         assert (await rig.worst_miss(5), rig.alarms) == (approx(0, abs=0.1), {})
 

@@ -148,12 +148,12 @@ def test_a_fault_shows_5_s_after_a_setpoint_of_4_mw(fault, point, shown):
     assert plant.read(point) == approx(shown)
 
 
-def test_a_battery_refuses_writes_until_it_is_mended():
+def test_a_battery_refuses_writes_until_the_fault_is_cleared():
     plant = plant_by_hand()
     fault = plant.inject("refused-writes", battery="vrb")
     with pytest.raises(RefusedError):
         plant.write("vrb.setpoint", 1.0)
-    plant.mend(fault)
+    plant.clear(fault)
     plant.write("vrb.setpoint", 1.0)
     assert plant.inverters["vrb"].setpoint_mw == 1.0
 
@@ -223,7 +223,7 @@ def test_a_farm_with_a_limit_of_6_mw(fault, output_mw, curtailed):
     injected = plant.inject(**fault)
     wait(plant, 2)
     assert (plant.export_mw, plant.read("wind.curtailed")) == (approx(output_mw), curtailed)
-    plant.mend(injected)
+    plant.clear(injected)
     wait(plant, 2)
     assert plant.export_mw == approx(6)
 

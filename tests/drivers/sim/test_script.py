@@ -41,7 +41,7 @@ def test_the_manual_lists_every_kind_of_fault():
         ("kind = ", "not valid TOML"),
     ],
 )
-def test_a_bad_script_is_refused_with_the_file_the_place_and_the_mend(tmp_path, keys, message):
+def test_a_bad_script_is_refused_with_the_file_the_place_and_the_fix(tmp_path, keys, message):
     path = tmp_path / "faults.toml"
     path.write_text(f"[[fault]]\n{keys}\n")
     with pytest.raises(InputError) as error:

@@ -88,5 +88,5 @@ def test_a_forecast_fault_shows_at_once_and_so_does_its_end(fault, is_spoilt):
     service.due()
     injected = plant.inject(**fault)
     assert is_spoilt(service.due())
-    plant.mend(injected)
+    plant.clear(injected)
     assert not is_spoilt(service.due())
