@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from config.points import point_kinds
 from config.site import Site
-from drivers.sim.devices import Inverter
+from drivers.sim.devices import RECALIBRATES_AT, Inverter
 from drivers.sim.faults import Kind
 from drivers.sim.plant import Plant
 from windkeel.acceptance.judge.ledger import Entry, Ledger, Slot
@@ -162,9 +162,11 @@ class Facts:
             return power_mw, power_mw
         physics, socs = self.plant.physics, (inverter.soc, inverter.shown_soc)
         least_mw, most_mw = inverter.reach_mw()
-        if max(socs) + SOC_MARGIN > battery.max_soc:
+        # A reading that rebounds or is recalibrated at a limit need not be believed.
+        margin = SOC_MARGIN + RECALIBRATES_AT * bool(physics.soc_drift_per_hour)
+        if max(socs) + margin > battery.max_soc:
             least_mw = 0.0
-        soc = min(socs) - SOC_MARGIN - physics.soc_sag
+        soc = min(socs) - margin - physics.soc_sag
         if soc < battery.floor_soc[-1]:
             most_mw = min(most_mw, battery.floor_mw[0]) if soc > battery.min_soc else 0.0
         share = USABLE_SHARE * min(physics.inverter_gain, 1.0)
