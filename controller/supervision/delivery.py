@@ -10,6 +10,7 @@ from planner.battery import Battery
 
 # A battery may miss its set-point by this share of its rating, plus this share of the set-point.
 SLACK_OF_RATING, SLACK_OF_SETPOINT = 0.05, 0.10
+TAPER_OF_SETPOINT = 0.06
 LEAST_GAIN, SOUND_GAIN, MOST_GAIN = 0.4, 0.85, 1.15
 # The gain is learned quickly from a steady set-point, and slowly from one that moves.
 STEADY_S, MOVING_S = 1.0, 30.0
@@ -87,7 +88,10 @@ class Delivery:
 
         given_mw, missing_mw = max(way * power_mw, 0.0), way * (nearest_mw - power_mw)
         is_probed = self.most_mw[way] < abs(nearest_mw) and given_mw <= self.most_mw[way]
-        is_short = is_astray or (is_probed and missing_mw > self.slack_mw / 4)
+        # A taper sets in slowly, and within the slack it would go unseen for minutes.
+        is_tapering = may_taper and missing_mw > TAPER_OF_SETPOINT * abs(nearest_mw)
+        is_tapering &= given_mw <= way * self._power_mw
+        is_short = is_astray or ((is_probed or is_tapering) and missing_mw > self.slack_mw / 4)
         was_giving = way * self._power_mw > 2 * self.slack_mw
         self.has_dropped = bool(self._miss_mw) and was_giving and abs(power_mw) < self.slack_mw
         if not is_beyond and is_short and way == CHARGE and is_near_full:

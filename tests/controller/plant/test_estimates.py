@@ -299,3 +299,13 @@ async def test_a_charge_that_tapers_slowly_is_not_taken_for_a_weak_inverter(tmp_
         await rig.wait(750)
         assert rig.plant.inverters["bess"].power_mw > -3
         assert not rig.raised
+
+
+async def test_the_cap_holds_while_a_large_batterys_charge_tapers(tmp_path):
+    physics = Physics(taper_from_soc=0.86, inverter_gain=0.96, farm_lag_s=3.2, inverter_lag_s=0.85)
+    bess = {"energy_mwh": 25, "max_charge_mw": 8, "max_discharge_mw": 9, "initial_soc": 0.87}
+    rig = steady(tmp_path, 10.4, physics=physics, curtailable=True, bess=bess, vrb=None)
+    async with rig.running():
+        await rig.command("cap", power_mw=3, minutes=60)
+        await rig.wait(60)
+        assert max(await rig.exports(400)) < 3.1
