@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from config.modbus import LAST_ADDRESS, Table
-from drivers.errors import RefusedError
+from drivers.errors import BusyError, LinkError, RefusedError
 from drivers.modbus.link import ModbusDevice
 from drivers.modbus.polling import MOST_WORDS, grouped
 from drivers.sunspec.models import BASES, END, MARKER, SPECS, Snapshot
@@ -30,6 +30,7 @@ class ModelMap:
         self._device = device
         self._spans: dict[int, Span] = {}
         self._joins_models = True
+        self._was_unanswered = False  # the last read across models
 
     def address(self, key: str) -> int:
         spec = SPECS[key]
@@ -45,13 +46,26 @@ class ModelMap:
         joined = grouped(spans, widest_gap=MOST_WORDS)
         if self._joins_models and len(joined) < len(spans):
             with suppress(RefusedError):
-                return await self._read_groups(joined)
+                return await self._read_joined(joined)
         try:
             snapshot = await self._read_groups(grouped(spans, widest_gap=-1))
         except RefusedError:
             self._spans = {}  # they may have moved, as after a firmware update
             raise
         self._joins_models &= len(joined) == len(spans)
+        return snapshot
+
+    async def _read_joined(self, groups: list[dict[int, Span]]) -> Snapshot:
+        """It may be refused by silence or as busy, which shows if a short read is answered."""
+        if is_doubted := self._was_unanswered:
+            await self._device.read("holding", min(groups[0].values()).address, 2)
+        try:
+            snapshot = await self._read_groups(groups)
+        except (LinkError, BusyError):
+            self._was_unanswered = True
+            self._joins_models &= not is_doubted
+            raise
+        self._was_unanswered = False
         return snapshot
 
     async def _read_groups(self, groups: list[dict[int, Span]]) -> Snapshot:

@@ -190,6 +190,17 @@ async def test_models_that_have_moved_are_found_again():
         assert (await rig.tick())["bess.soc"] == approx(0.625)
 
 
+@pytest.mark.parametrize("code", [2, 6, 11])
+async def test_a_device_that_refuses_a_read_across_models_is_read_by_model(code, monkeypatch):
+    monkeypatch.setattr("drivers.modbus.link.BUSY_WAITS_S", (0,))
+    models = {103: STATED[103], 713: MEASURED[713]}
+    async with Vendor(models) as device, running_field({"a": device.link}, devices=BESS) as rig:
+        device.refuse = lambda request: code if request.count > 52 else None
+        for _ in range(3):
+            values = await rig.tick()
+    assert values["bess.soc"] == approx(0.625)
+
+
 async def test_a_device_that_is_not_sunspec_says_so():
     async with Device() as device, running_field({"a": device.link}, devices=BESS) as rig:
         assert "no SunSpec marker" in (await rig.field.read())["bess.soc"].problem
