@@ -13,6 +13,8 @@ from controller.law.storage import Room, lasting_power
 RESPONSES_AHEAD = 3
 # The most by which storage may lead a rising farm, as a share of rated output.
 LEAD = 0.02
+# How far that may take export under the least that the grid allows. It is less than a breach.
+DIP = 0.003
 
 
 class Curtailment:
@@ -20,6 +22,7 @@ class Curtailment:
         rises_mw = (ramp.up_mw for ramp in site.ramps if ramp.up_mw)
         # The dip that the lead makes must not use up a ramp.
         self._lead_mw = min(LEAD * site.rated_mw, min(rises_mw, default=math.inf) / 2)
+        self._dip_mw = DIP * site.rated_mw
 
     def limit_mw(self, snapshot: Snapshot, room: Room, allowed: Allowed, request: Request) -> float:
         """It is in place before a gust comes, and takes only the surplus that storage cannot."""
@@ -50,6 +53,7 @@ class Curtailment:
         risen_mw = min(limit_mw, snapshot.available_mw or 0.0)
         if risen_mw <= wind_mw or wanted[0] + risen_mw <= most_mw:
             return wanted, limit_mw
-        storage_mw = max(min(before_mw, wanted[0] - self._lead_mw), most_mw - risen_mw)
+        lead_mw = min(self._lead_mw, allowed.high_mw - allowed.low_mw + self._dip_mw)
+        storage_mw = max(min(before_mw, wanted[0] - lead_mw), most_mw - risen_mw)
         room_mw = most_mw - max(storage_mw, before_mw) - snapshot.lagging_mw
         return (storage_mw, allowed.high_limit), min(limit_mw, max(room_mw, wind_mw))

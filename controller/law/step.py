@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from config.site import Site
 from controller.law.curtailment import Curtailment
-from controller.law.frequency import FrequencyResponse, respond
+from controller.law.frequency import FrequencyResponse, respond, while_unread
 from controller.law.grid import GridRules, without_undoing
 from controller.law.inputs import Orders, Snapshot
 from controller.law.limits import NOTHING_MW, Limit
@@ -36,6 +36,7 @@ class State(NamedTuple):
     export_mw: float | None = None  # as measured; None before the first reading, and while blind
     wind_limit_mw: float = math.inf
     miss: PeriodMiss = PeriodMiss()  # counted only where a period's energy is settled
+    last_response: FrequencyResponse | None = None  # it outlasts a short loss of the reading
 
 
 class Setpoints(NamedTuple):
@@ -67,9 +68,10 @@ class Law:
 
     def step(self, state: State, snapshot: Snapshot, aim: Aim | None) -> tuple[State, Setpoints]:
         farm, stray_mw = snapshot.farm, snapshot.stray_mw
-        response = self._response(state, snapshot)
+        response, last_response = self._responses(state, snapshot)
         if (wind_mw := snapshot.wind_mw) is None:
-            return self._without_readings(state._replace(response=response), snapshot)
+            state = state._replace(response=response, last_response=last_response)
+            return self._without_readings(state, snapshot)
         available_mw = max(snapshot.available_mw or wind_mw, wind_mw)
         is_prompt = not farm.response_s  # the farm is at its new limit for all of this tick
         if is_prompt and farm.held_back:
@@ -134,6 +136,7 @@ class Law:
             export_mw if measured_mw is None else measured_mw,
             setpoints.wind_limit_mw,
             miss,
+            last_response,
         ), setpoints
 
     def plant_state(self, snapshot: Snapshot) -> PlantState:
@@ -174,15 +177,22 @@ class Law:
         export_mw = snapshot.measured_export_mw
         return self.grid.remember(state.exports, state.elapsed_s, export_mw, snapshot, None)
 
-    def _response(self, state: State, snapshot: Snapshot) -> FrequencyResponse | None:
+    def _responses(
+        self, state: State, snapshot: Snapshot
+    ) -> tuple[FrequencyResponse | None, FrequencyResponse | None]:
+        """The response to frequency in this tick, and the one whose base holds in the next."""
         if not self._frequency or not snapshot.is_connected:
-            return None
+            return None, None
+        last, frequency_hz = state.last_response, snapshot.frequency_hz
+        if frequency_hz is None:
+            return None, last and while_unread(last, snapshot.seconds)
         # The tick before, as the farm's own response may already show in this one.
         export_mw = snapshot.measured_export_mw if state.export_mw is None else state.export_mw
-        if export_mw is None and not state.response:
-            return None
-        rated_mw, frequency_hz = self._site.rated_mw, snapshot.frequency_hz
-        return respond(self._frequency, rated_mw, frequency_hz, state.response, export_mw or 0.0)
+        if export_mw is None and not last:
+            return None, None
+        rated_mw = self._site.rated_mw
+        response = respond(self._frequency, rated_mw, frequency_hz, last, export_mw or 0.0)
+        return response, response
 
     def _reserve(self, snapshot: Snapshot, room: Room, available_mw: float) -> Reserve | None:
         fraction = self.grid.reserve_fraction(snapshot.orders)
@@ -206,6 +216,7 @@ class Law:
                 None,
                 limit_mw,
                 state.miss,
+                state.last_response,
             ),
             Setpoints(zeros, (Limit.NO_READINGS,) * len(zeros), limit_mw, Limit.NO_READINGS),
         )

@@ -33,7 +33,7 @@ class WindEstimate:
         self.net_mw: float | None = None  # as the meter would show it
         self.loss = 0.0  # the share of the farm's output that does not reach the meter
         self.unseen_mw = 0.0  # what the meter shows of batteries that have no power reading
-        self.doubts_meter = self.is_unchecked_zero = False
+        self.doubts_meter = self._blames_meter = self.is_unchecked_zero = False
         self._are_zeros_false = False  # both the reading's and the meter's
         self._unmetered_s = 0.0  # how long a zero from the meter has hidden storage's power
         self._reading_mw: float | None = None
@@ -64,7 +64,7 @@ class WindEstimate:
             return dict.fromkeys(("wind.power", "meter.power"), problem)
         if not self._disagreement.is_lasting:
             return {}
-        if self.doubts_meter:
+        if self._blames_meter:
             return {"meter.power": "is far under what the wind and the batteries give"}
         return {"wind.power": "disagrees with the meter, which stands in for it"}
 
@@ -105,7 +105,10 @@ class WindEstimate:
             borne_out_mw = max(AGREEMENT * self._rated_mw, 0.6 * self._jump_mw * is_new)
             if self._jump_mw and apart_mw < borne_out_mw:
                 self._jump_mw, self.net_mw = 0.0, self.net_of(reading_mw)
-        self._disagreement.see(self.doubts_meter or apart_mw > DISAGREEMENT * self._rated_mw)
+        disagree = self.doubts_meter or apart_mw > DISAGREEMENT * self._rated_mw
+        self._disagreement.see(disagree)
+        if disagree:
+            self._blames_meter = self.doubts_meter
 
     def _loss_mw(self, output_mw: float) -> float:
         return self.loss * max(output_mw, LEAST_LOAD * self._rated_mw)
@@ -127,6 +130,8 @@ class WindEstimate:
     ) -> float:
         """Gives the change of the reading, unless that is a jump."""
         before_mw, self._reading_mw = self._reading_mw, reading_mw
+        if before_mw is None and meter_mw is not None and self._is_zero(reading_mw):
+            before_mw = max(meter_mw - storage_mw, 0.0)  # a first reading can be a false zero too
         change_mw = 0.0 if reading_mw is None or before_mw is None else reading_mw - before_mw
         moved_mw = storage_mw - self._storage[-1] if self._storage else 0.0
         self._storage.append(storage_mw)

@@ -10,6 +10,7 @@ from tests.support.plants import START_S
 
 IN_TIME_S = 10 + 3 + 2
 BREACH_MW = 0.005 * 36
+MW_PER_HZ = 36 / 50 / 0.05
 EMPTY = {"bess": {"initial_soc": 0.25}, "vrb": {"initial_soc": 0.1}}
 
 
@@ -94,3 +95,87 @@ async def test_no_step_of_the_clock_ends_a_cap_before_its_stated_time(tmp_path, 
         assert rig.plant.export_mw == approx(10, abs=0.3)
         await rig.wait(300)
         assert rig.status.orders == []
+
+
+def on_the_droop(folder):
+    droop = {"frequency": {"over_hz": 50.2, "under_hz": 49.8}}
+    return steady(folder, curtailable=True, add=["grid.frequency"], grid_code=droop)
+
+
+@pytest.mark.parametrize(("lost_s", "base_mw"), [(1, 18), (90, 15)])
+async def test_the_base_outlasts_a_short_loss_of_the_frequency(tmp_path, lost_s, base_mw):
+    async with on_the_droop(tmp_path).running() as rig:
+        rig.plant.inject("frequency", value=50.4, at_seconds=10)
+        await rig.wait(20)
+        await rig.command("setpoint", power_mw=-3, minutes=10)
+        rig.plant.inject("unavailable", point="grid.frequency", for_seconds=lost_s)
+        await rig.wait(lost_s + 10)
+        assert rig.plant.export_mw == approx(base_mw - 0.2 * MW_PER_HZ, abs=0.1)
+
+
+async def test_a_swing_from_over_to_under_frequency_takes_a_new_base(tmp_path):
+    async with on_the_droop(tmp_path).running() as rig:
+        rig.plant.inject("frequency", value=50.4, at_seconds=10)
+        rig.plant.inject("frequency", value=49.7, at_seconds=25)
+        await rig.wait(35)
+        assert rig.plant.export_mw == approx(18 + (0.1 - 0.2) * MW_PER_HZ, abs=0.1)
+
+
+async def test_the_farm_keeps_answering_over_frequency_when_the_powers_are_lost(tmp_path):
+    async with on_the_droop(tmp_path).running() as rig:
+        rig.plant.inject("frequency", value=50.4, at_seconds=10)
+        for point in ("wind.power", "meter.power"):
+            rig.plant.inject("unavailable", point=point, at_seconds=20)
+        await rig.wait(35)
+        assert rig.plant.export_mw == approx(18 - 0.2 * MW_PER_HZ, abs=0.1)
+
+
+async def test_under_frequency_that_stopped_storage_cannot_answer_is_an_alarm(tmp_path):
+    async with on_the_droop(tmp_path).running() as rig:
+        await rig.command("stop")
+        rig.plant.inject("frequency", value=49.6, at_seconds=5)
+        await rig.wait(5 + IN_TIME_S + 2)
+        assert (list(rig.alarms), rig.status.health.healthy) == ([("breach", "frequency")], False)
+
+
+async def test_storage_that_joins_under_a_cap_of_zero_keeps_the_import_limit(tmp_path):
+    grid_code = {"export_limit_mw": 0, "import_limit_mw": 0}
+    async with steady(tmp_path, curtailable=True, grid_code=grid_code).running() as rig:
+        await rig.command("stop")
+        await rig.wait(20)
+        await rig.command("resume")
+        assert min(await rig.exports(90)) > -BREACH_MW
+        assert rig.storage_mw < -3
+
+
+async def test_a_stuck_battery_that_passes_the_import_limit_is_an_alarm(tmp_path):
+    async with steady(tmp_path, 0, grid_code={"import_limit_mw": 1}).running() as rig:
+        rig.plant.inject("stuck", battery="bess", value=-5, at_seconds=5)
+        await rig.wait(5 + IN_TIME_S + 2)
+        assert rig.plant.export_mw == approx(-5 + 2, abs=0.1)
+        assert ("breach", "import_limit") in rig.alarms
+
+
+async def test_storage_need_not_cover_what_the_farm_itself_draws(tmp_path, monkeypatch):
+    rig = steady(tmp_path, 0, grid_code={"import_limit_mw": 0})
+    monkeypatch.setattr(rig.plant.wind, "power_mw", lambda _: -0.3)
+    async with rig.running():
+        await rig.command("setpoint", power_mw=0, minutes=10)
+        await rig.wait(IN_TIME_S + 5)
+        assert (rig.storage_mw, rig.raised) == (approx(0, abs=0.02), [])
+
+
+async def test_a_false_zero_at_the_start_is_not_put_down_to_unread_batteries(tmp_path):
+    rig = steady(tmp_path, drop=["bess.power", "vrb.power"])
+    rig.plant.inject("fixed-value", point="wind.power", value=0, for_seconds=60)
+    async with rig.running():
+        assert await rig.exports(20) == approx([18] * 40, abs=0.1)
+        assert list(rig.firm.values()) == approx([18] * 3, abs=0.1)
+
+
+async def test_a_meter_that_suddenly_reads_half_is_named_and_moves_nothing(tmp_path):
+    async with steady(tmp_path, 24).running() as rig:
+        rig.plant.inject("wrong-scale", point="meter.power", value=0.5, at_seconds=10)
+        rig.plant.inject("unavailable", point="meter.power", at_seconds=40)
+        assert await rig.worst_miss(50) < 0.1
+        assert [text.partition(":")[0] for text in rig.raised] == ["meter.power"]
