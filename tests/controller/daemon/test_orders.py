@@ -6,10 +6,10 @@ import pytest
 from pytest import approx
 
 from controller.instants import iso
-from controller.orders.commands import RefusedError
+from controller.orders.commands import RefusedError, Reserve
 from controller.ports import Channel
 from drivers.sim.wind import Wind
-from tests.support.daemon import Rig, site_in
+from tests.support.daemon import Rig, site_in, steady
 from tests.support.plants import START_S
 
 GRID_POINTS = ["grid.export_limit", "grid.reserve", "grid.release"]
@@ -218,4 +218,37 @@ async def test_a_stop_and_a_restart_keep_the_upward_ramp(tmp_path, unread_s):
             await rig.wait(1)
             # 1 MW of ramp, and storage is one tick of its soft start, 1.4 MW, behind the farm.
             assert rig.plant.export_mw < before_mw + 1 + 1.4 + 0.2
+        await rig.wait(20)  # export stays a little under the ramp until storage has joined
         assert rig.plant.export_mw == approx(before_mw + 1, abs=0.1)
+
+
+async def test_of_two_reserves_the_larger_binds(tmp_path):
+    async with steady(tmp_path, 20, curtailable=True).running() as rig:
+        await rig.command("stop")
+        await rig.daemon.command(Reserve(fraction=0.2, minutes=60), "plc")
+        await rig.command("reserve", fraction=0.05, minutes=60)
+        await rig.wait(15)
+        assert rig.plant.export_mw == approx(20 * 0.8, abs=0.1)
+
+
+async def test_a_points_cap_outlasts_its_reading_by_the_hold_time_and_no_more(tmp_path):
+    control = {"order_hold_minutes": 0.5}
+    rig = steady(tmp_path, curtailable=True, add=["grid.export_limit"], control=control)
+    rig.plant.inject("unavailable", point="grid.export_limit", at_seconds=10)
+    async with rig.running():
+        rig.plant.orders["grid.export_limit"] = 10
+        await rig.wait(38)
+        assert rig.plant.export_mw == approx(10, abs=0.1)
+        await rig.wait(15)
+        assert rig.plant.export_mw == approx(18, abs=0.1)
+
+
+async def test_resume_leaves_a_battery_out_of_service(tmp_path):
+    async with steady(tmp_path).running() as rig:
+        await rig.command("out-of-service", battery="bess")
+        await rig.command("stop")
+        await rig.command("resume")
+        rig.plant.inject("gust", value=-5)
+        await rig.wait(10)
+        powers_mw = [each.power_mw for each in rig.plant.inverters.values()]
+        assert powers_mw == approx([0, 2], abs=0.1)

@@ -14,7 +14,7 @@ from controller.ports import Channel
 from controller.store import database, spare
 from controller.store.export import periods_csv, stored_events
 from controller.store.file import state_path
-from controller.store.records import Contents, Delivery, Event, EventKind
+from controller.store.records import Contents, Delivery, Event, EventKind, FirmPeriod
 from drivers.sim.wind import Wind
 from tests.support.daemon import Rig, site_in
 from tests.support.plants import gusty_wind
@@ -228,3 +228,22 @@ async def test_a_file_that_could_not_be_read_is_not_overwritten(rig, monkeypatch
             assert "restart" in rig.alarms[ALARM]
     async with rig.running():
         assert [order.name for order in rig.status.orders] == ["stop"]
+
+
+def new_state_file(folder):
+    database.create(path := folder / database.FILE_NAME)
+    return closing(database.connect(path))
+
+
+def test_a_stored_level_is_never_replaced(tmp_path):
+    first = FirmPeriod(0, 1800, 12)
+    with new_state_file(tmp_path) as connection:
+        for period in (first, FirmPeriod(0, 900, 7)):
+            database.save(connection, Contents(firm=[period]))
+        assert database.load(connection).firm == [first]
+
+
+def test_a_commit_waits_for_the_disk(tmp_path):
+    """Only a power cut would show the difference, so this asks SQLite. 2 is FULL."""
+    with new_state_file(tmp_path) as connection:
+        assert connection.execute("PRAGMA synchronous").fetchone()[0] >= 2
