@@ -37,10 +37,7 @@ class Outlook:
         forecast, period_s = situation.forecast, site.market.period_s
         ahead_s = situation.open_starts_s[0] - forecast.start_s
         self.hours = period_s / 3600  # of a period
-        # The periods that a choice takes into account, its own among them.
-        self.reach = max(math.ceil((site.planner.horizon_hours * 3600 - ahead_s) / period_s), 1)
-        if site.market.daily_gate:
-            self.reach = math.ceil(site.planner.horizon_hours / self.hours)
+        self._site, self._ahead_s = site, ahead_s
         self._rated_mw, self._steps = site.rated_mw, round(period_s / STEP_S)
         self._opens = round(ahead_s / STEP_S)
         self._power_mw = forecast.power_mw.astype(np.float32)
@@ -48,6 +45,13 @@ class Outlook:
         self._caution = caution
         self._means_mw: dict[int, tuple[float, float]] = {}
         self._nets_out = site.market.settle_on == "energy"
+
+    def periods_after(self, period: int) -> int:
+        """Up to the horizon. Under a daily gate, that counts from each period's own start."""
+        market, left_s = self._site.market, self._site.planner.horizon_hours * 3600
+        if not market.daily_gate:
+            left_s -= self._ahead_s + period * market.period_s
+        return max(math.ceil(left_s / market.period_s) - 1, 0)
 
     def forecast_mw(self, first: int, count: int) -> Array:
         """A row of steps for each of these periods."""
@@ -73,7 +77,9 @@ class Outlook:
     def in_period(self, period: int) -> Wind:
         start, end = self._bounds(period)
         walks = _walks(max(self._opens + self._steps, end - start), self._caution.widening)
-        return self._paths(start, end, walks[start - end :], self.is_sure(period), OPEN_SPAN)
+        # A plan for profit weighs the small misses at a free band's edge, which merging hides.
+        span = 1 if self._site.planner.objective == "profit" else OPEN_SPAN
+        return self._paths(start, end, walks[start - end :], self.is_sure(period), span)
 
     def _means_of(self, period: int) -> tuple[float, float]:
         if period not in self._means_mw:

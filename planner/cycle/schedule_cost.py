@@ -51,7 +51,7 @@ class ScheduleCost:
         return Options(levels_mw, cost_of)
 
     def _in_detail(self, period: int) -> Wind:
-        later = self._outlook.reach - 1
+        later = self._outlook.periods_after(period)
         periods = min(self._periods_in(SURE_STAGE_HOURS), max(math.ceil(later / SURE_STAGES), 1))
         return Wind(self._stages_mw(period, periods).T.copy(), STEP_HOURS)
 
@@ -81,7 +81,7 @@ class ScheduleCost:
 
     def _stages_mw(self, period: int, periods: int) -> Array:
         """The forecast after this period, with a row for each stage of so many periods."""
-        stages = (self._outlook.reach - 1) // periods
+        stages = self._outlook.periods_after(period) // periods
         wind_mw = self._outlook.forecast_mw(period + 1, stages * periods)
         return wind_mw.reshape(stages, periods * wind_mw.shape[1])
 

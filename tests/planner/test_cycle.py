@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from config.loader import load_site
-from planner.cycle import Cycle
+from planner.cycle import Cycle, schedule_cost
 from planner.cycle.outlook import STEP_HOURS, Wind
 from planner.cycle.plant import Plants
 from planner.forecast import Forecast
-from planner.schedule import Period
+from planner.schedule import ANY_MISS_MW, Period, Tolerance
 from planner.series import Series
 from planner.strategy import Plan, PlantState, Situation
 from studies import backtest as backtesting
@@ -136,6 +136,35 @@ def test_dearer_wear_spares_the_bess_and_misses_more():
     assert dear.deviation_mwh > cheap.deviation_mwh
 
 
+def test_dearer_vrb_wear_spares_the_vrb_while_it_still_goes_first():
+    wind, prices = gusty_wind(48), {"wear_cost_per_mwh": 1000}
+    free, dear = (
+        results(wind, "perfect", planner=prices | {"vrb_wear_cost_per_mwh": cost, "smoothness": 0})
+        for cost in (0, 800)
+    )
+    assert dear.vrb_throughput_mwh < 0.9 * free.vrb_throughput_mwh
+
+
+def test_more_smoothness_gives_longer_blocks():
+    wind = gusty_wind(48)
+    none, usual, much = (results(wind, planner={"smoothness": each}) for each in (0, 1, 5))
+    assert none.mean_block_minutes < usual.mean_block_minutes < much.mean_block_minutes
+
+
+def test_a_search_that_is_found_done_gives_the_plan_that_a_new_one_would():
+    site, wind = make_site(), gusty_wind(24)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(schedule_cost, "_like_search", schedule_cost._like_search.__wrapped__)
+        anew = backtesting.backtest(site, wind).trace.reference_mw
+    assert backtesting.backtest(site, wind).trace.reference_mw.tolist() == anew.tolist()
+
+
+def test_a_day_that_closes_at_once_is_planned_as_well_as_period_by_period():
+    wind, daily = gusty_wind(60), {"site": {"timezone": "UTC"}, "market": {"daily_gate": "12:00"}}
+    rolling = results(wind, "perfect")
+    assert results(wind, "perfect", **daily).deviation_mwh < rolling.deviation_mwh + 1
+
+
 def test_curtailed_surplus_counts_as_lost_so_the_plan_does_not_hide_under_the_wind():
     wind = gusty_wind(48)
     free, curtailed = (results(wind, farm={"curtailable": each}) for each in (False, True))
@@ -157,23 +186,35 @@ def test_a_plant_of_another_size_gets_the_same_plan_to_scale(scale):
 
 
 @given(
-    st.lists(st.floats(0, 20), min_size=6, max_size=6), st.floats(0.25, 0.95), st.floats(0.1, 0.9)
+    st.lists(st.floats(0, 20), min_size=6, max_size=6),
+    st.floats(0.25, 0.95),
+    st.floats(0.1, 0.9),
+    st.sampled_from([0, 500]),  # the dearer VRB goes second
+    st.sampled_from([None, Tolerance(1, 2, 1, 2, ANY_MISS_MW), Tolerance(ANY_MISS_MW, 0, 0, 0, 0)]),
 )
-def test_the_planners_picture_of_storage_is_the_control_laws(winds_mw, bess_soc, vrb_soc):
+def test_the_planners_picture_of_storage_is_the_control_laws(
+    winds_mw, bess_soc, vrb_soc, vrb_wear, tolerance
+):
     class TenMegawatts:
         def plan(self, situation):
-            return Plan([Period(start_s, 10) for start_s in situation.open_starts_s])
+            return Plan([Period(s, 10, tolerance=tolerance) for s in situation.open_starts_s])
 
-    site = make_site(bess={"initial_soc": bess_soc}, vrb={"initial_soc": vrb_soc})
+    site = make_site(
+        bess={"initial_soc": bess_soc},
+        vrb={"initial_soc": vrb_soc},
+        planner={"vrb_wear_cost_per_mwh": vrb_wear},
+    )
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(backtesting, "scheduler_for", lambda _: TenMegawatts())
         run = backtesting.backtest(site, Series(START_S, 300, np.array(winds_mw)), "persistence")
 
     state = PlantState(bess_soc, vrb_soc=vrb_soc)
     plant, wind = Plants(site).in_state(state), Wind(np.float32(winds_mw)[:, None], STEP_HOURS)
-    outcome = plant.run(plant.stored(state), np.float32([10]), wind)
+    outcome = plant.run(
+        plant.stored(state), np.float32([10]), wind, tolerance and np.float32(tolerance)
+    )
     bess_mwh, vrb_mwh = (energy[0] for energy in outcome.stored)
-    assert vrb_mwh == approx(run.trace.vrb_soc[-1] - 0.1, abs=1e-5)
+    assert vrb_mwh == approx(run.trace.vrb_soc[-1] - 0.1, abs=0.15 if vrb_wear else 1e-5)
     # The rising floor is a straight line here.
     assert bess_mwh == approx((run.trace.bess_soc[-1] - 0.25) * 10.3, abs=0.15)
     missed_mwh = np.abs(outcome.short_mw).sum() * STEP_HOURS
@@ -188,7 +229,7 @@ def test_the_planners_picture_of_storage_is_the_control_laws(winds_mw, bess_soc,
         (60, "persistence", "own", 0.72),
     ],
 )
-def test_two_measured_weeks_keep_the_years_target_for_deviation_with_far_fewer_switches(
+def test_two_measured_weeks_miss_far_less_than_hourly_with_far_fewer_switches(
     gate_minutes, baseline, forecast, most_deviation
 ):
     year = read_wind(shared("data/wind/woolnorth.csv"))
