@@ -27,6 +27,11 @@ from planner.settlement import penalty_per_hour
 from studies.backtest import backtest
 from windkeel.api import read_prices, read_wind
 
+HEADINGS = (
+    *("Share", "Plain", "Ceiling", "Profit"),
+    *("Plain's deviation", "Deviation", "CPU seconds", "Storage earns"),
+)
+
 
 def plain_mw(site: Site, wind: Series) -> Floats:
     if site.market.daily_gate:
@@ -69,7 +74,7 @@ def best_profit(site: Site, wind: Series, price: Floats) -> float:
     return float(-result.fun) * hours
 
 
-def print_share(site: Site, wind_path: Path, prices_path: Path | None) -> float:
+def print_share(site: Site, wind_path: Path, prices_path: Path | None, bare: bool) -> float:
     wind = read_wind(wind_path)
     hours, given = wind.step_s / 3600, read_prices(prices_path) if prices_path else None
     if given:
@@ -86,7 +91,9 @@ def print_share(site: Site, wind_path: Path, prices_path: Path | None) -> float:
     misses_mw = (wind.power_mw - plain_mw(site, wind), run.trace.export_mw - run.trace.reference_mw)
     figures = (plain, ceiling, run.money.profit, *(np.abs(mw).sum() * hours for mw in misses_mw))
     cells = (wind_path.stem, f"{share:.3f}", *(f"{each:,.0f}" for each in figures))
-    print("|", " | ".join(cells), f"| {seconds:.0f} |", flush=True)
+    without = backtest(site, wind, prices=given, storage=False).money if bare else None
+    earned = f"{run.money.profit - without.profit:,.0f}" if without else ""
+    print("|", " | ".join((*cells, f"{seconds:.0f}", earned)), "|", flush=True)
     return share
 
 
@@ -96,13 +103,14 @@ def main() -> int:
     parser.add_argument("winds", type=Path, nargs="+", metavar="WIND")
     parser.add_argument("--prices", type=Path, metavar="FILE", help="with long and short prices")
     parser.add_argument("--set", action="append", default=[], metavar="SECTION.KEY=VALUE")
+    parser.add_argument("--bare", action="store_true", help="also run it with no storage")
     parser.add_argument("--target", type=float, default=-np.inf, help="the least mean share")
     given = parser.parse_args()
-    print("| Wind | Share | Plain | Ceiling | Profit | Plain's deviation | Deviation | CPU s |")
-    print("|---|" + "--:|" * 7)
+    print("| Wind |", " | ".join(HEADINGS), "|")
+    print("|---|" + "--:|" * len(HEADINGS))
     try:
         site = load_site(given.site, [*given.set, "planner.objective=profit"])
-        shares = [print_share(site, wind, given.prices) for wind in given.winds]
+        shares = [print_share(site, wind, given.prices, given.bare) for wind in given.winds]
     except InputError as error:
         parser.exit(2, f"{error}\n")
     print(f"\nMean share: {np.mean(shares):.3f}")
