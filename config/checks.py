@@ -146,7 +146,9 @@ def _market_warnings(site: Site, wired: set[str]) -> Iterator[str]:
         yield 'market.schedule is refused, as planner.strategy is not "follow"'
     if planner.strategy == "follow" and not ("market.schedule" in wired or site.http.token_file):
         yield "no market.schedule and no http.token_file: no schedule can reach follow"
-    if planner.objective == "profit" and "market.prices" not in wired:
+    if planner.ignored_objective:
+        yield planner.ignored_objective
+    elif planner.objective == "profit" and "market.prices" not in wired:
         yield f"no market.prices: profit is planned at a flat {site.costs.price_per_mwh:g} a MWh"
 
 

@@ -31,3 +31,14 @@ class Planning(Section):
     vrb_wear_cost_per_mwh: NonNegative = Field(
         0, description="Cost of the wear from a MWh drawn from the VRB, in that currency."
     )
+
+    @property
+    def plans_for_profit(self) -> bool:
+        return self.strategy == "cycle" and self.objective == "profit"
+
+    @property
+    def ignored_objective(self) -> str | None:
+        """A warning and no error, so that one site file can compare the strategies."""
+        if self.objective == "schedule" or self.plans_for_profit:
+            return None
+        return f'"{self.strategy}" ignores planner.objective: only "cycle" plans for profit'

@@ -16,7 +16,9 @@ class Identity(Section):
         min_length=1, max_length=64, description="Names the site in topics, metrics and pages."
     )
     rated_mw: Positive = Field(description="Rated output of the wind farm.")
-    timezone: str = Field("UTC", description="The zone in which times are shown to people.")
+    timezone: str = Field(
+        "UTC", description="The zone of the market's days, and of the times shown to people."
+    )
 
     @field_validator("name")
     @classmethod

@@ -1,5 +1,6 @@
 """A whole site file."""
 
+import math
 from typing import Any, Self
 
 from pydantic import Field, model_validator
@@ -73,7 +74,7 @@ class Site(Section):
         if self.planner.horizon_hours < least_hours:
             raise ValueError(
                 "planner.horizon_hours must reach one period past market.gate_minutes; "
-                f"make it {least_hours:.3g} or more"
+                f"make it {math.ceil(least_hours * 100) / 100:g} or more"
             )
         return self
 

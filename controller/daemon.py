@@ -88,7 +88,7 @@ class Daemon:
             self._parts.supervisor.trust(command.battery)
         return Receipt(done=done, stored=await self._parts.store.save())
 
-    async def follow(self, schedule: bytes, source: str = "api") -> Receipt:
+    async def take_schedule(self, schedule: bytes, source: str = "api") -> Receipt:
         """Take a trader's levels for the open periods. Raises RefusedError."""
         done = self._parts.planning.take_schedule(schedule)
         self._parts.event_log.note(EventKind.SCHEDULE, f"{done}, from {source}")

@@ -15,7 +15,7 @@ from controller.supervision.alarms import Alarm, Code, Severity
 from controller.tick import Tick
 from controller.wall_time import WallTime
 from planner.full_charge import FullCharger, FullChargeState, Response
-from planner.full_charge_levels import Levels
+from planner.full_charge_levels import ChargePeriods
 from planner.strategies import has_schedule
 from planner.strategy import Situation
 
@@ -74,9 +74,9 @@ class FullCharges:
         name = charger.charging(snapshot.time_s, self._socs(snapshot))
         return snapshot._replace(full_charge=name)
 
-    def levels(self, situation: Situation, snapshot: Snapshot) -> Levels:
+    def periods(self, situation: Situation, snapshot: Snapshot) -> ChargePeriods:
         if not (charger := self.charger):
-            return Levels({})
+            return ChargePeriods({})
         return charger.plan(situation, snapshot.time_s, self._socs(snapshot))
 
     def observe(self, tick: Tick) -> None:

@@ -53,7 +53,7 @@ class Parts:
             site, self.orders, self.full_charges, self.event_log, self.wall, self._orders_changed
         )
         self.inverters = Inverters(field, self.intake, self.event_log, shadow)
-        self.intake.follow_clock()
+        self.intake.keep_time()
         self.planning.restore(self.event_log)
         is_recent = self.wall.now_s() - saved.saved_s < SOC_KEEPS_S
         self.supervisor = Supervisor(site, saved.socs if is_recent else {}, shadow)

@@ -24,7 +24,7 @@ class WallTime:
     def now_s(self) -> float:
         return self._clock.monotonic() + self._offset_s
 
-    def follow(self) -> float:
+    def catch_up(self) -> float:
         """Catch up with the wall clock, and give the size of its step, if it made one.
 
         The time for which the daemon was down is a step too, but raises no alarm.
@@ -32,7 +32,7 @@ class WallTime:
         monotonic_s, utc_s = self._clock.monotonic(), self._clock.utc()
         # A pause between the two readings would pass for a step.
         if self._clock.monotonic() - monotonic_s > SMALLEST_STEP_S / 2:
-            return self.follow()
+            return self.catch_up()
         self._is_unset = utc_s < EARLIEST_S
         if self._is_unset:
             return 0.0

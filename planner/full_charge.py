@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 from config.batteries import LeadAcid
 from config.site import Site
-from planner.full_charge_levels import Levels, Need, levels_for
+from planner.full_charge_levels import ChargePeriods, Need, charge_periods
 from planner.strategy import Situation
 
 DAY_S = 86_400.0
@@ -98,7 +98,7 @@ class FullCharger:
             return None
         return next((name for name in self._waiting(now_s, now_s) if name in in_service), None)
 
-    def plan(self, situation: Situation, now_s: float, socs: Mapping[str, float]) -> Levels:
+    def plan(self, situation: Situation, now_s: float, socs: Mapping[str, float]) -> ChargePeriods:
         """The levels that fill the next battery. `socs` has those that are in service.
 
         The charge starts with the first of these levels that becomes firm.
@@ -107,13 +107,13 @@ class FullCharger:
         waiting = self._waiting(now_s, situation.open_starts_s[-1])
         name = next((name for name in waiting if name in socs), None)
         if name is None:
-            return Levels({})
+            return ChargePeriods({})
         start_s = self.state.start_s
         due_s = self.due_s(name, now_s) if start_s is None else -math.inf
-        levels = levels_for(self._site, situation, Need(socs[name], due_s, self._window_s))
-        if firm_s := levels.most_mw.keys() & situation.open_starts_s[: situation.closing]:
+        periods = charge_periods(self._site, situation, Need(socs[name], due_s, self._window_s))
+        if firm_s := periods.most_mw.keys() & situation.open_starts_s[: situation.closing]:
             self.state.start_s = min(*firm_s, math.inf if start_s is None else start_s)
-        return levels
+        return periods
 
     def observe(self, name: str, response: Response, now_s: float, seconds: float) -> Ending | None:
         """Follow the battery that is being charged. Says how the charge ended, if it just has."""

@@ -29,7 +29,7 @@ class Need(NamedTuple):
     window_s: float  # it may begin this long before it is due
 
 
-class Levels(NamedTuple):
+class ChargePeriods(NamedTuple):
     most_mw: dict[float, float]  # by the start of each period that is set aside for the charge
 
     def applied_to(self, plan: Plan) -> Plan:
@@ -47,12 +47,12 @@ class Levels(NamedTuple):
         return plan._replace(periods=periods)
 
 
-def levels_for(site: Site, situation: Situation, need: Need) -> Levels:
+def charge_periods(site: Site, situation: Situation, need: Need) -> ChargePeriods:
     """Levels under the forecast, in the first hours that are windy enough."""
     battery, forecast, period_s = full_charge_model(site), situation.forecast, site.market.period_s
     starts_s = _windy_starts_s(site, situation, need, battery.finishing_mw)
     if site.planner.strategy == "follow":  # the levels are the trader's
-        return Levels(dict.fromkeys(starts_s, math.inf))
+        return ChargePeriods(dict.fromkeys(starts_s, math.inf))
 
     share, hours = 1 / site.bess.strings, period_s / 3600
     missing_mwh = (1 - need.soc) * battery.energy_mwh / battery.charge_efficiency
@@ -70,7 +70,7 @@ def levels_for(site: Site, situation: Situation, need: Need) -> Levels:
         step = min(round((start_s - forecast.start_s) / STEP_S), len(forecast.spread_mw) - 1)
         margin_mw = SPREADS * share * float(forecast.spread_mw[max(step, 0)])
         most_mw[start_s] = forecast.mean_mw(start_s, start_s + period_s) - charge_mw - margin_mw
-    return Levels(most_mw)
+    return ChargePeriods(most_mw)
 
 
 def _windy_starts_s(

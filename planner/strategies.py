@@ -37,8 +37,7 @@ def scheduler_for(site: Site) -> Scheduler:
 
 def revision_for(site: Site) -> "Revision | None":
     """Only a daily gate fixes a plan for profit so long before its time."""
-    planning = site.planner
-    if planning.strategy != "cycle" or planning.objective != "profit" or not site.market.daily_gate:
+    if not (site.planner.plans_for_profit and site.market.daily_gate):
         return None
     from planner.cycle.revision import Revision
 

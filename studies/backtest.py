@@ -1,7 +1,6 @@
 """Replaying measured wind through the control law, with batteries that follow it exactly."""
 
 import math
-from abc import ABC, abstractmethod
 from array import array
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -13,23 +12,20 @@ import numpy as np
 from config.errors import InputError
 from config.market import PeriodMinutes
 from config.site import Site
-from controller.law import BatteryReading, Law, Orders, Snapshot, State
+from controller.instants import iso
+from controller.law import BatteryReading, Law, Orders, Snapshot
 from controller.supervision.compliance import Compliance, rules_of
-from planner import gate
 from planner.battery import batteries_of, initial_socs
-from planner.fallback import fallback_plan, fallback_target
-from planner.forecast import Forecaster, forecast_from
-from planner.full_charge_levels import Levels
 from planner.life import Wear
 from planner.prices import Prices
-from planner.schedule import Aim, Schedule, Target
+from planner.schedule import Schedule
 from planner.series import Series
 from planner.settlement import Money, has_own_price
-from planner.strategies import has_schedule, revision_for, scheduler_for, smoother_for
-from planner.strategy import Moment, PlanningError, Situation
+from planner.strategies import has_schedule, scheduler_for, smoother_for
 from studies.earnings import check_prices, settle_trace
-from studies.foresight import ForecastName, MarketRecord, forecaster_for
+from studies.foresight import ForecastName, forecaster_for
 from studies.full_charges import FullCharges
+from studies.strategy_replay import SchedulerReplay, SmootherReplay
 from studies.trace import Trace
 
 TOLERANCE_MW = 1e-3
@@ -67,7 +63,7 @@ def backtest(
     """Run the site's strategy over the record. The plant stands still through a gap.
 
     `outside` is the schedule for `follow`. Without `storage` it is the same farm, with the same
-    forecast, gate, bidding and curtailment, but with every battery out of service.
+    forecast, gate, bidding and curtailment, but with no battery.
     """
     measured = np.flatnonzero(~np.isnan(wind.power_mw))
     if not len(measured):
@@ -76,15 +72,11 @@ def backtest(
     site = _with_periods_of_at_least(site, wind.step_s)
     forecaster = forecaster_for(forecast, wind, site.rated_mw, site.site.timezone)
     law = Law(site)
-    for_profit = site.planner.objective == "profit"
-    market = MarketRecord(site, prices, wind) if prices and for_profit else None
-    bess, charges = site.bess, None
-    if storage and bess.chemistry == "lead-acid" and bess.full_charge_every_days:
-        charges = FullCharges(site, bess)
+    charges = _full_charges(site) if storage else None
     strategy = (
-        _Scheduling(site, law, forecaster, market, outside, charges)
+        SchedulerReplay(site, scheduler_for(site), forecaster, wind, prices, outside, charges)
         if has_schedule(site)
-        else _Smoothing(site, law, forecaster)
+        else SmootherReplay(site, smoother_for(site), forecaster)
     )
     orders = Orders() if storage else Orders(out_of_service=frozenset(site.battery_names))
     batteries, strings = batteries_of(site), site.bess.strings
@@ -108,6 +100,8 @@ def backtest(
         aim = strategy.aim(state, snapshot, wind_mw, load_mw)
         if charges:
             snapshot = charges.applied_to(snapshot)
+        if not storage:
+            snapshot = _with_powerless_batteries(snapshot)
         elapsed_s = state.elapsed_s
         state, setpoints = law.step(state, snapshot, aim)
         forecaster.observe(time_s, step_s, wind_mw)
@@ -135,7 +129,7 @@ def backtest(
         )
 
     trace = Trace.from_rows(site, step_s, np.frombuffer(values).reshape(len(measured), -1))
-    has_money = prices or has_own_price(site) or for_profit
+    has_money = prices or has_own_price(site) or site.planner.objective == "profit"
     return Backtest(
         site=site,
         forecast=forecast,
@@ -157,8 +151,26 @@ def _check_inputs(site: Site, wind: Series, prices: Prices | None, outside: Seri
         raise InputError(
             "the strategy follow and --schedule FILE go together: give both or neither"
         )
+    if outside is not None and (outside.end_s <= wind.start_s or wind.end_s <= outside.start_s):
+        raise InputError(
+            f"the schedule runs from {iso(outside.start_s)} to {iso(outside.end_s)}, and the wind "
+            f"from {iso(wind.start_s)} to {iso(wind.end_s)}: give files of the same days"
+        )
     if prices is not None:
         check_prices(prices, wind)
+
+
+def _full_charges(site: Site) -> FullCharges | None:
+    bess = site.bess
+    if bess.chemistry == "lead-acid" and bess.full_charge_every_days:
+        return FullCharges(site, bess)
+    return None
+
+
+def _with_powerless_batteries(snapshot: Snapshot) -> Snapshot:
+    """With its batteries out of service, the law would no longer curtail down to the level."""
+    batteries = tuple(each and BatteryReading(each.soc, 0.0, 0.0) for each in snapshot.batteries)
+    return snapshot._replace(batteries=batteries, orders=Orders())
 
 
 def _with_periods_of_at_least(site: Site, step_s: float) -> Site:
@@ -182,112 +194,3 @@ def _rows(wind: Series, progress: Progress | None) -> Iterator[tuple[float, floa
         yield from zip(times_s, power_mw, load_mw, strict=True)
         if progress:
             progress(len(power_mw))
-
-
-class _Strategy(ABC):
-    """Runs a strategy when it is due, and counts how that went."""
-
-    def __init__(self, site: Site, law: Law, forecaster: Forecaster) -> None:
-        self._site, self._law, self._forecaster = site, law, forecaster
-        self._due_s = -math.inf
-        self.relaxations: Counter[str] = Counter()
-        self.plans = self.fallbacks = 0
-
-    @abstractmethod
-    def aim(self, state: State, snapshot: Snapshot, wind_mw: float, load_mw: float) -> Aim: ...
-
-
-class _Scheduling(_Strategy):
-    def __init__(
-        self,
-        site: Site,
-        law: Law,
-        forecaster: Forecaster,
-        market: MarketRecord | None,
-        outside: Series | None,
-        charges: FullCharges | None,
-    ) -> None:
-        super().__init__(site, law, forecaster)
-        self._charges = charges
-        self._scheduler, self._market, self._outside = scheduler_for(site), market, outside
-        # Here nobody reads the open periods, so only a strategy that builds on them plans them.
-        self._drafts = site.planner.strategy == "cycle-strict"
-        self._schedule = Schedule(site.market.period_s)
-        self._revision = revision_for(site)
-
-    def aim(self, state: State, snapshot: Snapshot, wind_mw: float, load_mw: float) -> Schedule:
-        now_s, revised = snapshot.time_s, None
-        if self._revision and self._revision.take_due_s(now_s) is not None:
-            revised = self._revision.periods(self._situation(now_s, snapshot))
-        if self._site.market.daily_gate and now_s < self._due_s < now_s + snapshot.seconds:
-            now_s = self._due_s  # by the row's end, the next day's prices may be out
-        if now_s >= self._due_s:
-            self._plan(now_s, snapshot)
-        if revised:
-            self._schedule = self._schedule.revised(revised)
-        return self._schedule
-
-    def _plan(self, now_s: float, snapshot: Snapshot) -> None:
-        site = self._site
-        before, situation = self._schedule, self._situation(now_s, snapshot)
-        levels = self._charges.levels(situation, snapshot) if self._charges else Levels({})
-        self.plans += 1
-        try:
-            plan = levels.applied_to(self._scheduler.plan(situation))
-            self._schedule = gate.commit(site, now_s, before, situation, plan)
-            self.relaxations.update(plan.relaxations)
-        except PlanningError:
-            self.fallbacks += 1
-            plan = levels.applied_to(fallback_plan(site, situation))
-            self._schedule = gate.commit(site, now_s, before, situation, plan)
-        if self._market:
-            self._market.add_firm(
-                self._schedule.since(situation.open_starts_s[0])[: situation.closing]
-            )
-        self._due_s = gate.next_closure_s(site, self._schedule)
-
-    def _situation(self, now_s: float, snapshot: Snapshot) -> Situation:
-        prices, errors_mw = self._market.at(now_s) if self._market else (None, None)
-        if self._site.planner.objective == "profit" and not self._market:
-            prices = gate.flat_prices(self._site, now_s)
-        return gate.situation_at(
-            self._site,
-            now_s,
-            self._schedule,
-            self._forecaster,
-            self._law.plant_state(snapshot),
-            prices=prices,
-            errors_mw=errors_mw,
-            outside=self._outside,
-            drafts=self._drafts,
-        )
-
-
-class _Smoothing(_Strategy):
-    def __init__(self, site: Site, law: Law, forecaster: Forecaster) -> None:
-        super().__init__(site, law, forecaster)
-        self._smoother = smoother_for(site)
-        self._target = Target(0.0)
-
-    def aim(self, state: State, snapshot: Snapshot, wind_mw: float, load_mw: float) -> Target:
-        now_s, smoother = snapshot.time_s, self._smoother
-        if now_s < self._due_s:
-            return self._target
-        moment = Moment(
-            time_s=now_s,
-            seconds=max(smoother.step_s, snapshot.seconds),
-            wind_mw=wind_mw,
-            load_mw=None if math.isnan(load_mw) else load_mw,
-            plant=self._law.plant_state(snapshot),
-            forecast=forecast_from(self._forecaster, now_s, smoother.horizon_s),
-            exports=state.exports,
-            elapsed_s=state.elapsed_s,
-        )
-        self.plans += 1
-        try:
-            self._target = smoother.target(moment)
-        except PlanningError:
-            self.fallbacks += 1
-            self._target = fallback_target(self._site, moment.plant, wind_mw)
-        self._due_s = now_s + smoother.step_s
-        return self._target

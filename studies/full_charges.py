@@ -7,7 +7,7 @@ from config.site import Site
 from controller.law import BatteryReading, Snapshot
 from planner.battery import batteries_of
 from planner.full_charge import FullCharger, FullChargeState, Response
-from planner.full_charge_levels import Levels
+from planner.full_charge_levels import ChargePeriods
 from planner.strategy import Situation
 
 # At its voltage limit, the charge that a battery still lacks dies away with this time constant.
@@ -20,7 +20,7 @@ class FullCharges:
         self._names, self._battery = self._charger.names, batteries_of(site)[0]
         self.ends_s: dict[str, list[float]] = {name: [] for name in self._names}
 
-    def levels(self, situation: Situation, snapshot: Snapshot) -> Levels:
+    def periods(self, situation: Situation, snapshot: Snapshot) -> ChargePeriods:
         readings = zip(self._names, snapshot.batteries, strict=False)
         socs = {name: reading.soc for name, reading in readings if reading}
         return self._charger.plan(situation, snapshot.time_s, socs)

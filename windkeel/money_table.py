@@ -32,7 +32,9 @@ def print_money(run: Backtest, alone: Backtest | None) -> None:
             table.add_row(name.capitalize(), *amounts)
     console = Console(markup=False, emoji=False, highlight=False)
     console.print(table)
-    console.print("No storage is the same farm, with the same forecast, gate and bidding.")
+    console.print(
+        "No storage is the same farm, with the same forecast, gate, bids and curtailment."
+    )
     if run.prices is None:
         console.print(f"An estimate: every price is {costs.price_per_mwh:g} a MWh.")
     elif ours.is_estimate:

@@ -7,6 +7,7 @@ from rich.console import Console
 from rich.table import Table
 
 from config.site import Site
+from planner.follow import CLIPPED, GAP
 from planner.life import rated_throughput_mwh
 from planner.strategies import has_schedule
 from studies.results import Results
@@ -20,6 +21,10 @@ RULES = {
     "reserve": "Reserve short",
     "connection_limit": "Over the connection limit",
     "import_limit": "Over the import limit",
+}
+DEPARTURES = {
+    CLIPPED: ("Levels clipped at a limit", "periods"),
+    GAP: ("Gaps in the schedule", "periods, at the fallback's level"),
 }
 
 
@@ -87,6 +92,7 @@ def _grid_code(site: Site, results: Results) -> Iterator[Row]:
 
 def _planning(site: Site, results: Results) -> Iterator[Row]:
     for name, count in results.relaxations.items():
-        yield f"Relaxed: {name.replace('_', ' ')}", f"{count:,}", "times"
+        label, unit = DEPARTURES.get(name, (f"Relaxed: {name.replace('_', ' ')}", "times"))
+        yield label, f"{count:,}", unit
     if results.fallbacks:
         yield "Fallback rule used", f"{results.fallbacks:,}", f"of {results.plans:,} plans"

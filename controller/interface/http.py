@@ -152,7 +152,7 @@ class Api:
         if isinstance(body, web.Response):
             return body
         try:
-            return _json(await self.daemon.follow(body, f"api {request.remote}"))
+            return _json(await self.daemon.take_schedule(body, f"api {request.remote}"))
         except RefusedError as error:
             status = 409 if isinstance(error, NotFollowingError) else 400
             return self._refuse(request, "schedule", status, str(error))

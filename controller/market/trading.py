@@ -29,7 +29,7 @@ class Trading:
         is_firm: Callable[[float], bool],
     ) -> None:
         self._site, self._store = site, store
-        self._has_feed, self._follows = prices.POINT in points, site.planner.strategy == "follow"
+        self._has_feed, self.follows = prices.POINT in points, site.planner.strategy == "follow"
         self.has_money = self._has_feed or has_own_price(site)
         self.ledger = Ledger(site, store.add_account, store.found.accounts.values())
         notes = (store.found.checkpoint or Checkpoint()).market
@@ -45,7 +45,7 @@ class Trading:
         self._store.save_soon()
 
     def followed(self) -> outside.OutsideSchedule:
-        if not self._follows:
+        if not self.follows:
             raise NotFollowingError('only planner.strategy = "follow" takes a schedule')
         return self.outside
 
@@ -57,17 +57,15 @@ class Trading:
             return self.ledger.known(now_s)
         return gate.flat_prices(self._site, now_s), None
 
-    def levels_at(self, now_s: float) -> Series | None:
-        return self.outside.series(now_s) if self._follows else None
+    def outside_at(self, now_s: float) -> Series | None:
+        """`Situation.outside`."""
+        return self.outside.series(now_s) if self.follows else None
 
     def record(self, tick: Tick, expected_mw: float | None) -> None:
         """`expected_mw` is the wind on which this period was planned."""
         snapshot, sensed = tick.snapshot, tick.sensed
-        export_mw, output_mw, wind_mw = (
-            snapshot.measured_export_mw,
-            sensed.output_mw,
-            snapshot.wind_mw,
-        )
+        export_mw, wind_mw = snapshot.measured_export_mw, snapshot.wind_mw
+        output_mw = sensed.output_mw
         if not self.has_money or export_mw is None or output_mw is None or wind_mw is None:
             return
         error_mw = None

@@ -91,7 +91,7 @@ class OrderBook:
             if order.source == "point":
                 self._announced.pop(order.name, None)
 
-    def follow_points(self, values: Mapping[str, float], now_s: float, is_set: bool) -> list[str]:
+    def take_points(self, values: Mapping[str, float], now_s: float, is_set: bool) -> list[str]:
         """Take the orders that the fresh `grid.*` points give, and say which are news."""
         news = []
         self._standing.clear()

@@ -80,15 +80,16 @@ class OrderIntake:
             raise RefusedError(f"{out[0]} is out of service; put it in service first")
         return names
 
-    def follow_clock(self) -> None:
+    def keep_time(self) -> None:
+        """Catch up with the wall clock. Orders last as long as was meant, whatever its step."""
         was_set = self._wall.is_known
-        if (step_s := self._wall.follow()) or was_set != self._wall.is_known:
+        if (step_s := self._wall.catch_up()) or was_set != self._wall.is_known:
             self._book.shift(step_s, is_first_setting=not was_set and step_s >= 0)
             self._changed()
 
-    def follow_points(self, values: Mapping[str, float], now_s: float) -> None:
+    def take_points(self, values: Mapping[str, float], now_s: float) -> None:
         """Take up what the points order, and drop what has expired."""
-        texts = self._book.follow_points(values, now_s, self._wall.is_known)
+        texts = self._book.take_points(values, now_s, self._wall.is_known)
         news = [f"{text}, from point" for text in texts]
         news += [f"expired: {order}" for order in self._book.expire(now_s)]
         for text in news:

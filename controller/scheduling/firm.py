@@ -81,6 +81,6 @@ class FirmPeriods:
         end_s = start_s + period_s
         parts = list(takewhile(lambda period: period.start_s < end_s, self.since(start_s)))
         if (parts[0].start_s, parts[0].end_s) == (start_s, end_s):
-            return Period(start_s, parts[0].power_mw, True, *parts[0][3:])
+            return parts[0].as_period()
         seconds = [min(part.end_s, end_s) - max(part.start_s, start_s) for part in parts]
         return Period(start_s, fmean([part.power_mw for part in parts], seconds), True)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from config.site import Site
 from controller.full_charges import FullCharges
-from controller.law import Law
+from controller.law import Law, Snapshot
 from controller.market.trading import Trading
 from controller.orders.book import OrderBook
 from controller.ports import Clock
@@ -17,14 +17,16 @@ from planner import gate
 from planner.deliverable import deliverable_mw
 from planner.fallback import fallback_plan
 from planner.forecast import Forecaster
-from planner.full_charge_levels import Levels
+from planner.full_charge_levels import ChargePeriods
 from planner.schedule import Period, Schedule
 from planner.strategies import revision_for, scheduler_for
 from planner.strategy import Plan, Situation
 
 # A plan starts this far before its gate closure, which leaves it at least half a tick.
 LEAD_TICKS, SHORTEST_LEAD_S = 1.5, 1.0
-SHORTEST_REDRAFT_S = 10.0
+# News is planned for at most this often, and not this near a gate closure.
+# A trader waits to see a schedule taken up, and following one needs no search.
+SHORTEST_REDRAFT_S, SHORTEST_FOLLOW_S = 10.0, 1.0
 
 
 class _Planned(NamedTuple):
@@ -60,28 +62,12 @@ class Scheduling(StrategyRunner):
         return self._draft if self._draft.period_at(now_s) else None
 
     def plan_if_due(self, ahead: Ahead) -> None:
-        market, next_s = self._site.market, ahead.snapshot.time_s
-        tick_s, monotonic_s = ahead.snapshot.seconds, self._clock.monotonic()
-        open_s = self._firm.covered_until_s(next_s) // market.period_s * market.period_s
-        closure_s = gate.closure_s(self._site, open_s)
-        # A daily gate closes too seldom to keep the open periods fresh.
-        if market.daily_gate and monotonic_s - self._drafted_s >= market.period_s:
-            self._is_outdated = True
-        soon_s = next_s - tick_s + max(LEAD_TICKS * tick_s, SHORTEST_LEAD_S)
-        revision_s = self._revision.take_due_s(soon_s) if self._revision else None
-        if closure_s < soon_s:
-            now_s = max(closure_s, next_s)
-        elif revision_s is not None:
-            now_s = max(revision_s, next_s)
-        elif (
-            self._is_outdated
-            and monotonic_s - self._drafted_s >= SHORTEST_REDRAFT_S
-            and closure_s - next_s > SHORTEST_REDRAFT_S
-        ):
-            now_s = next_s
-        else:
+        period_s = self._site.market.period_s
+        open_s = self._firm.covered_until_s(ahead.snapshot.time_s) // period_s * period_s
+        if not (due := self._due(ahead.snapshot, gate.closure_s(self._site, open_s))):
             return
-        self._drafted_s, self._is_outdated = monotonic_s, False
+        now_s, revises = due
+        self._drafted_s, self._is_outdated = self._clock.monotonic(), False
         # Only the orders that will still be in force may shape a period.
         snapshot = ahead.snapshot._replace(orders=self._orders.at(max(open_s, now_s)))
         plant = self._law.plant_state(snapshot)
@@ -95,13 +81,33 @@ class Scheduling(StrategyRunner):
             plant,
             prices=prices,
             errors_mw=errors_mw,
-            outside=self._trading.levels_at(now_s),
+            outside=self._trading.outside_at(now_s),
         )
-        levels = self._full_charges.levels(situation, snapshot)
-        self.task.start(self._plan(now_s, before, situation, levels, revision_s is not None))
+        charge = self._full_charges.periods(situation, snapshot)
+        self.task.start(self._plan(now_s, before, situation, charge, revises))
 
     def drafts(self, now_s: float) -> tuple[Period, ...]:
         return self._draft.since(now_s)
+
+    def _due(self, coming: Snapshot, closure_s: float) -> tuple[float, bool] | None:
+        """The time to plan for, and whether firm periods' tolerances are revised too.
+
+        A plan is due at a gate closure, at a revision, and after news if the gate leaves time.
+        """
+        market, next_s, tick_s = self._site.market, coming.time_s, coming.seconds
+        soon_s = next_s - tick_s + max(LEAD_TICKS * tick_s, SHORTEST_LEAD_S)
+        revision_s = self._revision.take_due_s(soon_s) if self._revision else None
+        if closure_s < soon_s:
+            return max(closure_s, next_s), revision_s is not None
+        if revision_s is not None:
+            return max(revision_s, next_s), True
+        age_s = self._clock.monotonic() - self._drafted_s
+        # A daily gate closes too seldom to keep the open periods fresh.
+        is_outdated = self._is_outdated or (market.daily_gate and age_s >= market.period_s)
+        pause_s = SHORTEST_FOLLOW_S if self._trading.follows else SHORTEST_REDRAFT_S
+        if is_outdated and age_s >= pause_s and closure_s - next_s > SHORTEST_REDRAFT_S:
+            return next_s, False
+        return None
 
     def _before(self, now_s: float) -> Schedule:
         """The firm periods, and the open ones of the last plan if they follow on."""
@@ -113,12 +119,17 @@ class Scheduling(StrategyRunner):
         return Schedule(firm.period_s, firm.periods + drafts)
 
     async def _plan(
-        self, now_s: float, before: Schedule, situation: Situation, levels: Levels, revises: bool
+        self,
+        now_s: float,
+        before: Schedule,
+        situation: Situation,
+        charge: ChargePeriods,
+        revises: bool,
     ) -> None:
         site = self._site
 
         def commit(plan: Plan, revised: Sequence[Period] = ()) -> _Planned:
-            schedule = gate.commit(site, now_s, before, situation, levels.applied_to(plan))
+            schedule = gate.commit(site, now_s, before, situation, charge.applied_to(plan))
             ranges_mw = deliverable_mw(site, situation, schedule.since(now_s))
             return _Planned(schedule, ranges_mw, plan.relaxations, revised)
 

@@ -1,4 +1,4 @@
-"""All that looks beyond the tick: the forecast, the strategy and the published schedule."""
+"""All that looks beyond the tick: the forecast, the market, the strategy and its schedule."""
 
 import asyncio
 import contextlib
@@ -24,7 +24,7 @@ from controller.supervision.supervisor import Sensed
 from controller.tick import Tick
 from controller.wall_time import WallTime
 from planner.battery import batteries_of
-from planner.schedule import Aim, Period, Schedule
+from planner.schedule import Aim, Schedule
 from planner.strategies import has_schedule
 
 LEARNED_INTERVAL_S = 3600.0
@@ -84,8 +84,7 @@ class Planning:
     def aim(self, utc_s: float) -> Aim | None:
         """A firm level is delivered, whichever strategy promised it."""
         if self._wall.is_known and (firm := self._firm.at(utc_s)):
-            period = Period(firm.start_s, firm.power_mw, True, *firm[3:])
-            return Schedule(firm.end_s - firm.start_s, (period,))
+            return Schedule(firm.end_s - firm.start_s, (firm.as_period(),))
         return self.runner.aim(utc_s) if self._can_plan() else None
 
     async def plan_first(self, sensed: Sensed, snapshot: Snapshot, state: State) -> None:
@@ -102,7 +101,7 @@ class Planning:
         if has_no_aim:
             await self.runner.task.wait(FIRST_PLAN_S)
 
-    def record(self, tick: Tick) -> None:
+    def record_money(self, tick: Tick) -> None:
         if self._wall.is_known:
             firm = self._firm.at(tick.snapshot.time_s)
             self.trading.record(tick, firm.wind_mw if firm else None)

@@ -10,7 +10,7 @@ from controller.orders.book import Order
 from controller.store.accounts import Account
 from planner.full_charge import FullChargeState
 from planner.life import Wear
-from planner.schedule import Tolerance
+from planner.schedule import Period, Tolerance
 
 
 class FirmPeriod(NamedTuple):
@@ -25,6 +25,9 @@ class FirmPeriod(NamedTuple):
     bess_mw: tuple[float, ...] = ()
     wind_mw: float | None = None
     tolerance: Tolerance | None = None
+
+    def as_period(self) -> Period:
+        return Period(self.start_s, self.power_mw, True, *self[3:])
 
 
 @dataclass

@@ -47,6 +47,7 @@ def test_a_misspelt_key_gets_one_line_with_a_suggestion(tmp_path):
         ("vrb.soc_range=[0.9, 0.1]", "vrb.soc_range: write the range as [low, high]"),
         ("market.period_minutes=7", "should be 5, 10, 15, 20, 30 or 60, not 7"),
         ("market.gate_minutes=600", "planner.horizon_hours must reach one period past"),
+        ("market.gate_minutes=605", "make it 10.59 or more"),  # 10.583 h, rounded up
         ("site.name=north/south", "leave out /, + and #"),
         ("site.timezone=Mars", "no such time zone"),
         ("grid_code.ramps=[{window_minutes=1, upmw=2}]", "ramps[0].upmw: unknown key; did you"),

@@ -101,7 +101,40 @@ def test_an_outside_schedule_is_held_and_its_money_stands_beside_no_storage(tmp_
     shown = windkeel("backtest", write_wind(tmp_path, wind), *options, cwd=tmp_path).stdout
     held = np.loadtxt(tmp_path / "trace.csv", delimiter=",", skiprows=1, usecols=3)
     assert list(held) == [9, 11, 36, 9]
-    assert "clipped level" in shown
+    assert "Levels clipped at a limit" in shown
+    assert "Gaps" not in shown
     (profit,) = (line.split()[1:] for line in shown.splitlines() if "Profit" in line)
     ours, no_storage, gain = (int(each.replace(",", "")) for each in profit)
     assert ours - no_storage == gain != 0
+
+
+@pytest.mark.parametrize("strategy", ["follow", "hourly"])
+def test_storage_is_not_credited_or_charged_with_the_curtailment(strategy):
+    site = make_site(
+        market={"period_minutes": 60, "gate_minutes": 0},
+        planner={"strategy": strategy},
+        farm={"curtailable": True},
+    )
+    outside = Series(START_S, 3600, np.array([10.0])) if strategy == "follow" else None
+    trace = backtest(site, WIND, "perfect", prices=PRICES, outside=outside, storage=False).trace
+    assert list(trace.export_mw) == approx([8, 10])
+
+
+@pytest.mark.parametrize("gate", [{"gate_minutes": 60}, {"daily_gate": "12:00"}])
+def test_only_gaps_within_the_record_are_counted(gate):
+    site = make_site(site={"timezone": "Europe/Paris"}, market=gate, planner={"strategy": "follow"})
+    wind = Series(START_S, 1800, np.full(4, 10.0))
+    outside = Series(START_S, 1800, np.array([10, np.nan, 10, 10]))
+    assert backtest(site, wind, outside=outside).relaxations == {"missing_level": 1}
+
+
+def test_a_schedule_of_other_days_is_refused():
+    outside = Series(WIND.end_s, 1800, np.full(2, 10.0))
+    with pytest.raises(InputError, match="give files of the same days"):
+        backtest(make_site(planner={"strategy": "follow"}), WIND, outside=outside)
+
+
+def test_a_strategy_that_ignores_the_objective_says_so(tmp_path):
+    site = write_site(tmp_path, planner={"strategy": "hourly", "objective": "profit"})
+    said = windkeel("backtest", write_wind(tmp_path, WIND), "--site", site, "--json").stderr
+    assert 'only "cycle" plans for profit' in said

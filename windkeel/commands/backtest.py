@@ -82,6 +82,8 @@ def backtest(
                 site, wind, forecast, advance, prices=known, outside=outside, storage=storage
             )
 
+    if site.planner.ignored_objective:
+        print(f"{site_path.name}: Warning: {site.planner.ignored_objective}", file=sys.stderr)
     run = replay(site, levels)
     if run.site.market != site.market:
         minutes = run.site.market.period_minutes

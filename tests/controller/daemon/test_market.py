@@ -187,25 +187,35 @@ async def test_a_traders_levels_survive_a_restart_and_never_change_a_firm_one(tm
     async with rig.running():
         firm_mw = levels(rig, 3)
         assert "gap" in rig.alarms[SCHEDULE]
-        await rig.daemon.follow(schedule([17] * 12))
+        await rig.daemon.take_schedule(schedule([17] * 12))
     async with rig.running():
         assert levels(rig, 5) == [*firm_mw, 17, 17]
         await rig.wait(3 * 1800)
         assert (rig.status.power.level_mw, rig.alarms) == (17, {})
-        await rig.daemon.follow(schedule([19] * 9, first=3))
+        await rig.daemon.take_schedule(schedule([19] * 9, first=3))
         await rig.wait(120)
         assert (levels(rig, 4), rig.alarms) == ([17, 17, 17, 19], {})
+
+
+async def test_a_traders_schedule_shows_within_seconds(tmp_path):
+    site = site_in(tmp_path, {"tick_seconds": 1.0}, planner={"strategy": "follow"})
+    rig = Rig(site, add=["market.schedule"], drop=["wind.forecast"])
+    rig.plant.inject("no-schedule")
+    async with rig.running():
+        await rig.daemon.take_schedule(schedule([17] * 12))
+        await rig.wait(3)
+        assert levels(rig, 4)[-1] == 17
 
 
 async def test_a_clipped_level_and_a_gap_each_raise_an_alarm_until_they_are_fixed(tmp_path):
     rig = following(tmp_path, market={"gate_minutes": 0}, grid_code={"export_limit_mw": 25})
     async with rig.running():
-        await rig.daemon.follow(schedule([17, 30, None, 17], first=1))
+        await rig.daemon.take_schedule(schedule([17, 30, None, 17], first=1))
         await rig.wait(1800)
         assert levels(rig, 4) == [17, 25, approx(18, abs=2), 17]
         assert "clipped from 30 to 25 MW" in rig.alarms[SCHEDULE]
         assert "gap from 2026-01-01T01:30" in rig.alarms[SCHEDULE]
-        await rig.daemon.follow(schedule([20, 20], first=2))
+        await rig.daemon.take_schedule(schedule([20, 20], first=2))
         await rig.wait(120)
         assert rig.alarms == {}
 
@@ -224,7 +234,7 @@ async def test_a_first_start_waits_for_a_slow_brokers_schedule(tmp_path, monkeyp
 async def test_a_brokers_repeat_does_not_undo_a_later_post(tmp_path):
     async with following(tmp_path).running() as rig:
         rig.field.send(Channel.SCHEDULE, schedule([10], first=3))
-        await rig.daemon.follow(schedule([12], first=3))
+        await rig.daemon.take_schedule(schedule([12], first=3))
         rig.field.send(Channel.SCHEDULE, schedule([10], first=3), retained=True)
         await rig.wait(120)
         assert levels(rig, 4)[3] == 12
@@ -244,6 +254,6 @@ async def test_a_malformed_schedule_is_refused_whole(tmp_path, period, reason):
     sound = {"start": "2026-01-01T01:30:00Z", "power_mw": 3}
     async with following(tmp_path).running() as rig:
         with pytest.raises(RefusedError, match=reason):
-            await rig.daemon.follow(json.dumps({"periods": [sound, period]}).encode())
+            await rig.daemon.take_schedule(json.dumps({"periods": [sound, period]}).encode())
         await rig.wait(1800)
         assert 3 not in levels(rig, 12)
