@@ -9,6 +9,7 @@ import pytest
 from pytest import approx
 
 from controller.instants import iso
+from controller.orders.book import Order, OrderBook
 from controller.orders.commands import Cancel, Cap, RefusedError
 from controller.ports import Channel, Message
 from controller.store import database, spare
@@ -208,3 +209,25 @@ async def test_a_setpoint_beyond_the_rating_says_what_will_be_delivered(tmp_path
         assert f"at most {delivered} will be delivered" in receipt.done
         assert receipt.done in rig.events[-1][1]
         assert "at most" not in (await rig.command("setpoint", power_mw=8, minutes=5)).done
+
+
+async def test_a_smaller_reserve_that_was_queued_for_long_is_refused(tmp_path):
+    order = json.dumps({"command": "reserve", "fraction": 0.05, "minutes": 60}).encode()
+    async with steady(tmp_path, grid_code={"reserve_fraction": 0.1}).running() as rig:
+        rig.field._receive(Message(Channel.ORDER, order, False, 3600))
+        assert (rig.status.grid.reserve_fraction, rig.events[-1][0]) == (0.1, "refused")
+
+
+async def test_a_setpoint_for_a_battery_that_the_site_has_lost_is_dropped(tmp_path):
+    async with steady(tmp_path).running() as rig:
+        await rig.command("setpoint", power_mw=1, battery="vrb", minutes=60)
+    async with steady(tmp_path, vrb=None).running() as rig:
+        rig.plant.inject("gust", value=-3)
+        await rig.wait(10)
+        assert rig.plant.export_mw == approx(18, abs=0.1)
+
+
+def test_a_cap_that_was_stored_with_an_address_is_still_replaced_by_its_source(tmp_path):
+    book = OrderBook(site_in(tmp_path), [Order("cap", "plc 192.0.2.1", 3600, 10)], ())
+    book.add(Order("cap", "plc", 3600, 20))
+    assert book.at(0).export_limit_mw == 20

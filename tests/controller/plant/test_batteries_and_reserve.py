@@ -3,9 +3,11 @@
 import pytest
 from pytest import approx
 
+from controller.law import BatteryReading, Law, Orders, Snapshot
 from drivers.sim.devices import Physics
 from planner.battery import Battery
 from tests.support.daemon import steady
+from tests.support.plants import make_site
 
 EMPTY = {"bess": {"initial_soc": 0.25}, "vrb": {"initial_soc": 0.1}}
 
@@ -71,3 +73,48 @@ async def test_a_reserve_that_storage_could_not_keep_up_is_an_alarm(tmp_path):
         await rig.wait(25)
         assert ("breach", "reserve") in rig.alarms
         assert rig.status.grid.reserve_held_mw < 0.2
+
+
+async def test_a_false_zero_of_available_power_does_not_wind_the_farm_down(tmp_path):
+    rig = steady(tmp_path, 20, curtailable=True, grid_code={"reserve_fraction": 0.1})
+    async with rig.running():
+        await rig.command("stop")
+        rig.plant.inject("fixed-value", point="wind.available", value=0, at_seconds=15)
+        await rig.wait(15)
+        assert min(await rig.exports(15)) == approx(18, abs=0.1)
+
+
+async def test_one_wild_reading_of_the_soc_does_not_stop_a_battery(tmp_path):
+    async with steady(tmp_path).running() as rig:
+        rig.plant.inject("gust", value=-5, at_seconds=2)
+        rig.plant.inject("fixed-value", point="bess.soc", value=0.1, at_seconds=20, for_seconds=1)
+        await rig.wait(18)
+        assert (await rig.worst_miss(10), rig.raised) == (approx(0, abs=0.1), [])
+
+
+async def test_with_no_meter_a_battery_is_replaced_once_its_watchdog_has_run_out(tmp_path):
+    async with steady(tmp_path, drop=["meter.power"]).running() as rig:
+        rig.plant.inject("gust", value=-1.5, at_seconds=2)
+        rig.plant.inject("down", link="bess", at_seconds=15)
+        await rig.wait(35)
+        assert rig.plant.export_mw == approx(18, abs=0.1)
+
+
+async def test_putting_a_battery_in_service_ends_its_rest(tmp_path):
+    async with steady(tmp_path, add=["bess.alarm"], vrb=None).running() as rig:
+        for at_seconds in (2, 6, 10, 14):
+            rig.plant.inject("trip", battery="bess", at_seconds=at_seconds, for_seconds=2)
+        await rig.command("setpoint", power_mw=3, minutes=10)
+        await rig.wait(20)
+        assert rig.storage_mw == approx(0, abs=0.01)
+        await rig.command("in-service", battery="bess")
+        await rig.wait(10)
+        assert rig.storage_mw == approx(3, abs=0.1)
+
+
+def test_a_plan_counts_only_the_strings_that_are_in_use():
+    law = Law(make_site(bess={"strings": 4}, vrb=None))
+    strings = (BatteryReading(0.6), None, BatteryReading(0.4), BatteryReading(0.9))
+    orders = Orders(out_of_service=frozenset({"bess.4"}))
+    plant = law.plant_state(Snapshot(0, 1, 18, strings, orders=orders))
+    assert (plant.bess_share, plant.bess_soc) == (0.5, 0.5)

@@ -11,6 +11,7 @@ from tests.support.plants import START_S
 IN_TIME_S = 10 + 3 + 2
 BREACH_MW = 0.005 * 36
 MW_PER_HZ = 36 / 50 / 0.05
+SLOW_FALL = {"ramps": [{"window_minutes": 1, "down_mw": 1}]}
 EMPTY = {"bess": {"initial_soc": 0.25}, "vrb": {"initial_soc": 0.1}}
 
 
@@ -179,3 +180,75 @@ async def test_a_meter_that_suddenly_reads_half_is_named_and_moves_nothing(tmp_p
         rig.plant.inject("unavailable", point="meter.power", at_seconds=40)
         assert await rig.worst_miss(50) < 0.1
         assert [text.partition(":")[0] for text in rig.raised] == ["meter.power"]
+
+
+async def test_the_droop_goes_by_the_nominal_frequency(tmp_path):
+    droop = {"frequency": {"nominal_hz": 60, "over_hz": 60.2}}
+    async with steady(tmp_path, add=["grid.frequency"], grid_code=droop).running() as rig:
+        rig.plant.inject("frequency", value=60.7, at_seconds=5)
+        await rig.wait(15)
+        assert rig.plant.export_mw == approx(18 - 36 * 0.5 / 60 / 0.05, abs=0.1)
+
+
+async def test_storage_rests_until_the_breaker_has_been_read(tmp_path):
+    rig = steady(tmp_path, add=["grid.breaker"])
+    rig.plant.inject("unavailable", point="grid.breaker")
+    async with rig.running():
+        await rig.command("setpoint", power_mw=3, minutes=10)
+        await rig.wait(10)
+        assert rig.storage_mw == approx(0, abs=0.01)
+
+
+async def test_storage_does_not_make_up_a_fall_that_the_breaker_forced(tmp_path):
+    rig = steady(tmp_path, add=["grid.breaker"], grid_code=SLOW_FALL)
+    async with rig.running():
+        await rig.command("setpoint", power_mw=0, minutes=10)
+        rig.plant.inject("breaker-open", at_seconds=5, for_seconds=5)
+        rig.plant.inject("gust", value=-8, at_seconds=7)
+        await rig.wait(25)
+        assert rig.plant.export_mw == approx(10, abs=0.1)
+
+
+async def test_a_falling_ramp_outranks_curtailment_for_the_reserve(tmp_path):
+    async with steady(tmp_path, curtailable=True, grid_code=SLOW_FALL).running() as rig:
+        await rig.command("stop")
+        await rig.wait(5)
+        await rig.command("reserve", fraction=0.2, minutes=60)
+        assert min(await rig.exports(20)) == approx(18 - 1, abs=0.1)
+
+
+async def test_a_farm_that_overruns_its_limit_keeps_the_cap_when_the_powers_are_lost(tmp_path):
+    rig = steady(tmp_path, 30, curtailable=True, grid_code={"export_limit_mw": 20})
+    rig.plant.inject("limit-error", value=1.08)
+    for point in ("wind.power", "meter.power"):
+        rig.plant.inject("unavailable", point=point, at_seconds=40)
+    async with rig.running():
+        await rig.wait(40 + IN_TIME_S)
+        assert rig.plant.export_mw == approx(20, abs=BREACH_MW)
+
+
+async def test_the_farm_is_held_lower_while_a_slow_inverter_comes_down(tmp_path):
+    rig = steady(
+        tmp_path,
+        20,
+        curtailable=True,
+        grid_code={"export_limit_mw": 20},
+        control={"response_seconds": 15},
+        physics=Physics(inverter_lag_s=5, farm_lag_s=0.1),
+    )
+    async with rig.running():
+        rig.plant.inject("gust", value=14, at_seconds=20)
+        await rig.wait(23)
+        assert max(await rig.exports(20)) < 20 + BREACH_MW
+
+
+async def test_a_shadow_takes_the_live_controllers_work_for_no_disturbance(tmp_path):
+    rig = steady(tmp_path, curtailable=True, grid_code={"export_limit_mw": 15})
+    rig.plant.farm.limit_mw = 10
+    rig.plant.inject("stuck", battery="bess", value=3)
+    async with rig.running(shadow=True):
+        await rig.wait(30)
+        assert (rig.status.power.wind_limit_mw, rig.raised) == (
+            approx(rig.level_mw + 7, abs=0.1),
+            [],
+        )
