@@ -1,4 +1,4 @@
-"""All five strategies on one site and one record, with the built-in forecast.
+"""Each strategy that sets its own export, on one site and one record, with the built-in forecast.
 
 Usage: python -m benchmarks.strategies SITE WIND
 """
@@ -27,6 +27,8 @@ def main(site_path: Path, wind_path: Path) -> None:
     wind = read_wind(wind_path)
     print("| Strategy | Deviation | Throughput | Switches | Change |\n|---|--:|--:|--:|--:|")
     for strategy in get_args(StrategyName):
+        if strategy == "follow":
+            continue
         site = load_site(site_path, [f"planner.strategy={strategy}"])
         results, trace = backtest(site, wind)
         deviation = f"{results.deviation_mwh:,.0f}" if has_schedule(site) else ""

@@ -1,4 +1,9 @@
-"""`fuzzy`: storage power from residual load and SOC, by Mamdani rules (Li et al., 2022)."""
+"""`fuzzy`: storage power from residual load and SOC, by Mamdani rules (Li et al., 2022).
+
+The rows of the paper's Table 3 are read as residual load, and its columns as SOC, which is not
+rescaled to the site's range. The paper scales residual load by the range of the whole record. A
+live plant cannot know that, so the range comes from the site file.
+"""
 
 import numpy as np
 import skfuzzy

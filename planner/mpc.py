@@ -1,4 +1,10 @@
-"""`mpc`: the least squared storage power that keeps the ramp limits (Savkin et al.)."""
+"""`mpc`: the least squared storage power that keeps the ramp limits (Savkin et al.).
+
+The paper limits each step's change, and leaves power and SOC unbounded. Here every ramp window
+applies, past exports included, and power and SOC have soft bounds. SOC is pulled back only outside
+a free band: a rise charges the battery and the next fall discharges it, so hurrying back to the
+middle between the two would move the same energy twice.
+"""
 
 import math
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,20 @@
-"""Zhang et al.'s cycle control, as published: one cycle at a time, each carried through."""
+"""Zhang et al.'s cycle control, as published: one cycle at a time, each carried through.
+
+A cycle is a charge block under the forecast (eq. 1 to 3) and a discharge block over it (eq. 4 to
+6), within the BESS's power (eq. 18, 19) and the largest step (eq. 20, 21). It is as long, and its
+steps are as small, as they can be (eq. 16, 17). Where the paper leaves room, it is read so:
+
+- Its bound of 3 hours is for each block, as it reports blocks of 110 minutes on average.
+- It names no time step. The rules hold for each five minutes of the forecast.
+- Eq. 11 as printed always gives the SOC ceiling. Here the top of the lower range rises like its
+  bottom (eq. 10), by the block's highest discharge power.
+- Eq. 17 averages over all cycles. Past ones are fixed, so only this cycle's two steps count.
+- A cycle starts at the SOC that the firm periods leave, which need not be in the lower range.
+- It does not say which point of the front to take. Here that is the knee.
+- It runs the batteries independently, with the forecast's error left to the VRB. Here opposite
+  shares are netted, as one battery never charges the other. Without a VRB, the BESS takes it.
+- A cycle ends early only if the BESS is lost, a cap falls under its levels or the daemon restarts.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

@@ -1,4 +1,9 @@
-"""The size of storage that pays best under a cap and a reserve (Bui et al., eq. 6 to 21)."""
+"""The size of storage that pays best under a cap and a reserve (Bui et al., eq. 6 to 21).
+
+The efficiencies of eq. 17 and 18 are swapped in print, so eq. 19's are used. Uncertainty is a share
+of power, not of wind speed. The commitment is the expected wind, up to the cap. Both penalties
+count in full; the paper's third case halves them.
+"""
 
 from dataclasses import dataclass
 from typing import Any

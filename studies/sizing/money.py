@@ -1,4 +1,8 @@
-"""What storage costs (Bui et al., eq. 7 to 12), and which prices that needs."""
+"""What storage costs (Bui et al., eq. 7 to 12), and which prices that needs.
+
+Eq. 9 divides the cells' price by the discharge efficiency, but the paper's Tables 3 to 5 do not.
+`costs.divide_by_efficiency` chooses.
+"""
 
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass

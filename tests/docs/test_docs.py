@@ -7,13 +7,15 @@ from pathlib import Path
 
 import pytest
 
-from scripts import site_reference
+from scripts import metrics_reference, site_reference
 from tests.support.bench import Bench
 from tests.support.plants import gusty_wind, write_wind
 from tests.support.tools import ROOT, free_port, windkeel
 
 README = ROOT / "README.md"
 PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
+REFERENCES = (site_reference, metrics_reference)
+MOST_WORDS = 22_000  # as `wc -w` counts them, the generated tables aside
 
 
 def blocks(page, language):
@@ -45,10 +47,18 @@ def test_the_readme_leads_to_every_page():
     assert [p.name for p in PAGES[1:] if f"docs/{p.name}" not in README.read_text()] == []
 
 
-def test_the_site_file_reference_is_what_the_models_say():
-    tables = site_reference.PAGE.read_text().partition(site_reference.MARK)[2]
-    assert tables == site_reference.tables(), "run: python -m scripts.site_reference"
-    assert "| None |" not in tables, "a key has no description"
+@pytest.mark.parametrize("reference", REFERENCES)
+def test_a_generated_reference_is_what_the_code_says(reference):
+    tables = reference.PAGE.read_text().partition(reference.MARK)[2]
+    assert tables == reference.tables(), f"run: python -m {reference.__name__}"
+    assert "| None |" not in tables, "a row has no description"
+
+
+def test_the_manual_is_short():
+    texts = {page: page.read_text() for page in PAGES}
+    for reference in REFERENCES:
+        texts[reference.PAGE] = texts[reference.PAGE].partition(reference.MARK)[0]
+    assert sum(len(text.split()) for text in texts.values()) < MOST_WORDS
 
 
 def test_the_readmes_two_commands_run():

@@ -16,7 +16,6 @@ from config.errors import InputError
 from config.loader import load_site
 from config.service import host_and_port, read_token
 from controller.interface.http import serving_http
-from controller.interface.metrics import DURATION, FAMILIES, LATENESS
 from controller.interface.status import Status
 from controller.law import Limit
 from controller.supervision.alarms import Code
@@ -178,16 +177,6 @@ async def test_promtool_finds_nothing_to_object_to(rig):
         subprocess.run, command, input=text, capture_output=True, text=True
     )
     assert (check.returncode, check.stdout + check.stderr) == (0, "")
-
-
-def test_the_metrics_page_lists_every_metric_as_it_is():
-    def row(name, kind, labels, text):
-        return f"| `windkeel_{name}` | {kind} | {', '.join(labels)} | {text} |"
-
-    expected = [row(each.name, each.kind, each.labels, each.help) for each in FAMILIES]
-    expected += [row(name, "histogram", (), text) for name, text in (LATENESS, DURATION)]
-    page = (ROOT / "docs/metrics.md").read_text()
-    assert re.findall(r"^\| `windkeel_.*", page, re.MULTILINE) == expected
 
 
 async def test_ctl_gives_every_command_and_each_is_logged(rig, site_path):
