@@ -2,7 +2,8 @@
 
 from controller.law.inputs import BatteryReading, Farm, Manual, Orders, Snapshot
 from controller.law.limits import Limit
-from controller.law.step import Law, Setpoints, State
+from controller.law.outputs import Setpoints, State
+from controller.law.step import Law
 
 __all__ = [
     "BatteryReading",

@@ -3,6 +3,7 @@
 import math
 
 from config.site import Site
+from controller.law.balance import Balance
 from controller.law.inputs import Snapshot
 from controller.law.limits import Allowed, Choice
 from controller.law.request import Request
@@ -39,21 +40,24 @@ class Curtailment:
     def lead(
         self,
         wanted: Choice,
-        limit_mw: float,
+        balance: Balance,
         snapshot: Snapshot,
         allowed: Allowed,
         before_mw: float,
-    ) -> tuple[Choice, float]:
-        """Storage's power and the farm's limit, while a farm that was held back is let up.
+    ) -> Choice:
+        """Storage's power while a slow farm that was held back is let up.
 
         Storage that only answered the rise would be a tick late, and export would pass what the
         grid allows. So storage makes room first, and the farm is let up only that far.
         """
-        most_mw, wind_mw = allowed.high_mw - snapshot.stray_mw, snapshot.wind_mw or 0.0
-        risen_mw = min(limit_mw, snapshot.available_mw or 0.0)
+        if balance.is_prompt or not snapshot.farm.held_back:
+            return wanted
+        most_mw, wind_mw = allowed.high_mw - snapshot.stray_mw, balance.wind_mw
+        risen_mw = balance.free_mw
         if risen_mw <= wind_mw or wanted[0] + risen_mw <= most_mw:
-            return wanted, limit_mw
+            return wanted
         lead_mw = min(self._lead_mw, allowed.high_mw - allowed.low_mw + self._dip_mw)
         storage_mw = max(min(before_mw, wanted[0] - lead_mw), most_mw - risen_mw)
         room_mw = most_mw - max(storage_mw, before_mw) - snapshot.lagging_mw
-        return (storage_mw, allowed.high_limit), min(limit_mw, max(room_mw, wind_mw))
+        balance.limit_farm(max(room_mw, wind_mw))
+        return storage_mw, allowed.high_limit

@@ -34,7 +34,7 @@ class Course(NamedTuple):
     """The export that would close the period on its level, and the band that still lets it."""
 
     period: Period
-    needed_mw: float
+    needed_mw: float  # it may be beyond what the plant can give
     under_mw: float  # how far export may stray from that
     over_mw: float
     leverage: float  # the change in that export for each MW by which the period's mean may miss
@@ -67,17 +67,18 @@ class EnergySteering:
         left_s = period.start_s + aim.period_s - snapshot.time_s
         shortest_s = max(snapshot.seconds, SHORTEST_S)
         within_s = max(left_s, shortest_s)
-        exact_mw = period.power_mw - miss.in_period(period) * 3600 / within_s
-        needed_mw = min(max(exact_mw, 0.0), self._rated_mw)
+        needed_mw = period.power_mw - miss.in_period(period) * 3600 / within_s
+        possible_mw = min(max(needed_mw, 0.0), self._rated_mw)
         most_mw = min(resting_mw + room.total.high_mw, self._rated_mw)
         least_mw = 0.0 if self._curtailable else max(resting_mw + room.total.low_mw, 0.0)
         # Like the error of a random walk, the slack goes with the root of the time that is left.
         share = math.sqrt(max(left_s - shortest_s, 0.0) / aim.period_s)
         under_mw, over_mw = (
             share * min(MOST_SLACK * self._rated_mw, SPARE_SHARE * max(spare_mw, 0.0))
-            for spare_mw in (most_mw - needed_mw, needed_mw - least_mw)
+            for spare_mw in (most_mw - possible_mw, possible_mw - least_mw)
         )
-        return Course(period, exact_mw, under_mw, over_mw, aim.period_s / within_s, self._rated_mw)
+        leverage = aim.period_s / within_s
+        return Course(period, needed_mw, under_mw, over_mw, leverage, self._rated_mw)
 
 
 def counted(

@@ -9,6 +9,10 @@ from controller.law.storage import Room
 from controller.law.tolerance import cover
 from planner.schedule import Aim, Target
 
+# What a battery far under its floor takes from the level, as a share of rated output. It is within
+# what counts as on schedule, and stands in until the open levels make room for a proper charge.
+RECHARGE = 0.003
+
 
 @dataclass(slots=True)
 class Request:
@@ -25,14 +29,14 @@ def requested(
     aim: Aim | None,
     resting_mw: float,
     room: Room,
-    recharge_mw: float,
+    rated_mw: float,
     course: Course | None,
 ) -> Request:
     """`resting_mw` is export with storage at rest."""
     if manual := snapshot.orders.manual:
         return _operators_request(manual, resting_mw, room)
     request = _strategys_request(aim, snapshot, resting_mw, room, course)
-    if room.needs_recharge and resting_mw > recharge_mw:
+    if room.needs_recharge and resting_mw > (recharge_mw := RECHARGE * rated_mw):
         surplus_mw = resting_mw - request.export_mw
         if -recharge_mw / 2 < surplus_mw < recharge_mw:
             request.export_mw, request.reason = resting_mw - recharge_mw, Limit.RECHARGE
@@ -57,11 +61,15 @@ def _strategys_request(
     if aim is None or period is None:
         return Request(resting_mw, Limit.NO_PLAN)
     if period.tolerance and not snapshot.orders.stopped:
-        export_mw, bess_mw, ceiling_mw, least_mw, leaves_a_miss = cover(
-            period.power_mw, period.tolerance, course, resting_mw, room
+        covered = cover(period.power_mw, period.tolerance, course, resting_mw, room)
+        return Request(
+            covered.export_mw,
+            Limit.TOLERANCE if covered.leaves_a_miss else Limit.SCHEDULE,
+            covered.bess_mw,
+            curtails=True,
+            storage_mw=covered.least_mw,
+            gust_mw=covered.ceiling_mw - covered.export_mw,
         )
-        reason = Limit.TOLERANCE if leaves_a_miss else Limit.SCHEDULE
-        return Request(export_mw, reason, bess_mw, True, least_mw, ceiling_mw - export_mw)
     level_mw = course.band.clamp(resting_mw) if course else period.power_mw
     gust_mw = course.band.high_mw - level_mw if course else 0.0
     # With no battery left, the farm exports what it makes.

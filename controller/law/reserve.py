@@ -3,8 +3,9 @@
 import math
 from typing import NamedTuple
 
+from controller.law.balance import Balance
 from controller.law.inputs import Snapshot
-from controller.law.limits import Limit
+from controller.law.limits import Allowed, Choice, Limit
 from controller.law.request import Request
 from controller.law.storage import Room, lasting_power
 
@@ -15,15 +16,17 @@ class Reserve(NamedTuple):
     most_storage_mw: float  # more than this would eat into storage's part
     most_wind_mw: float  # and more than this into the farm's
 
-    def most_export_mw(self, wind_mw: float, stray_mw: float) -> float:
-        """A refill never imports."""
-        return max(min(wind_mw, self.most_wind_mw) + stray_mw + self.most_storage_mw, 0.0)
+    def kept(self, export: Choice, allowed: Allowed, balance: Balance) -> Choice:
+        """This export, or less if it would eat into the reserve. A refill never imports."""
+        most_mw = min(balance.wind_mw, self.most_wind_mw) + balance.stray_mw + self.most_storage_mw
+        return allowed.at_most(max(most_mw, 0.0), Limit.RESERVE).pick(*export)
 
     def farm_limit_mw(self, export_mw: float) -> float:
         """The farm keeps back less than its part only where a falling ramp needs the power."""
         return max(self.most_wind_mw, export_mw - self.most_storage_mw)
 
-    def held_mw(self, room: Room, storage_mw: float, curtailed_mw: float) -> float:
+    def held_mw(self, room: Room, storage_mw: float, balance: Balance) -> float:
+        curtailed_mw = balance.available_mw - balance.wind_mw
         return min(room.total.high_mw - storage_mw, self.lasting_mw) + curtailed_mw
 
     def released(self, request: Request) -> Request:
