@@ -19,7 +19,7 @@ from planner.battery import batteries_of
 LONGEST_SETPOINT_HOURS = 24
 LONGEST_GRID_ORDER_HOURS = 31 * 24
 
-Expiring = commands.Setpoint | commands.Cap | commands.Reserve | commands.Release
+TimedOrder = commands.Setpoint | commands.Cap | commands.Reserve | commands.Release
 
 
 class OrderIntake:
@@ -139,7 +139,7 @@ class OrderIntake:
         done = f"cancel {command.order}" + (f" of {whose}" if command.source else "")
         return f"{done}; still in force: {standing}" if standing else done
 
-    def _expiring(self, command: Expiring, source: str) -> Order:
+    def _expiring(self, command: TimedOrder, source: str) -> Order:
         now_s, is_set = self._wall.now_s(), self._wall.is_known
         until_s = command.until_s(now_s)
         is_manual = isinstance(command, commands.Setpoint)

@@ -19,7 +19,6 @@ BLUE, SKY, GREEN, AMBER, RED, PINK = (
     "#cc79a7",
 )
 INK, GREY = "#1c2733", "#8a96a3"
-COLOURS = (BLUE, AMBER, GREEN, PINK, RED, SKY)
 
 
 @dataclass(frozen=True)
