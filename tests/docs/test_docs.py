@@ -105,3 +105,11 @@ def test_the_python_example_runs(tmp_path):
     (example,) = blocks(ROOT / "docs/contributing.md", "python")
     printed = subprocess.check_output([sys.executable, "-c", example], cwd=tmp_path, text=True)
     assert 0 < float(printed.split()[1]) < 36 + 8
+
+
+def test_the_example_scenario_passes_on_a_new_site(tmp_path):
+    windkeel("init", "site.toml", cwd=tmp_path)
+    (example,) = blocks(ROOT / "docs/acceptance.md", "toml")
+    (tmp_path / "scenario.toml").write_text(example)
+    result = windkeel("accept", "site.toml", "scenario.toml", cwd=tmp_path)
+    assert result.returncode == 0, result.stdout + result.stderr
