@@ -95,6 +95,20 @@ def connect(path: Path) -> sqlite3.Connection:
     return connection
 
 
+def load_past_lock(path: Path) -> Contents | None:
+    """What a file holds that another program has locked. None if it cannot be made out."""
+    try:
+        with (
+            closing(sqlite3.connect(f"{path.absolute().as_uri()}?immutable=1", uri=True)) as locked,
+            closing(sqlite3.connect(":memory:", isolation_level=None)) as copy,
+        ):
+            locked.backup(copy)
+            _migrate(copy, _version(copy, path))
+            return load(copy)
+    except (sqlite3.Error, ValueError, TypeError):
+        return None
+
+
 def has_accounts(connection: sqlite3.Connection) -> bool:
     """A file of format 1 has none until a daemon has opened it."""
     return bool(connection.execute("PRAGMA user_version").fetchone()[0] > 1)

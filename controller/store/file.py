@@ -56,9 +56,11 @@ class StateFile:
         try:
             contents = self._open()
         except (OSError, sqlite3.Error) as error:
-            self._keeps_learned = self.path.exists()
+            is_locked = getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY")
+            found = database.load_past_lock(self.path) if is_locked else None
+            self._keeps_learned = found is None and self.path.exists()
             self._is_unread = self._keeps_learned and copy is None
-            contents, self.problem = Contents(), str(error)
+            contents, self.problem = found or Contents(), str(error)
         return spare.merged(contents, copy)
 
     def save(self, news: Contents, known: Contents) -> None:

@@ -59,8 +59,10 @@ def write(state_path: Path, checkpoint: Checkpoint | None, firm: Sequence[FirmPe
 def merged(contents: Contents, spare: Spare | None) -> Contents:
     """What the state file holds, with what only the spare copy has."""
     stored = contents.checkpoint
-    # A checkpoint of format 1 is from an earlier release, which has run since the copy was made.
-    if spare is None or (stored and stored.saved_s and not stored.batteries):
+    # An earlier release, whose checkpoint names no batteries, may have run since the copy was made.
+    if spare is None or (
+        stored and not stored.batteries and stored.saved_s > spare.checkpoint.saved_s
+    ):
         return contents
     contents.checkpoint = spare.checkpoint
     contents.firm += [

@@ -13,8 +13,8 @@ from controller.supervision.window import Persistence
 from controller.supervision.writes import Writes
 from planner.battery import Battery
 
-# A battery is not driven without these, where they are mapped.
-VITAL = ("soc", "status", "alarm", "max_charge", "max_discharge")
+# A battery is not driven without these, where they are mapped, nor without an estimate of its SOC.
+VITAL = ("status", "alarm", "max_charge", "max_discharge")
 # The rest after a battery's second failure. It doubles with each one, until an hour passes without.
 FIRST_REST_S, LONGEST_REST_S, FORGIVEN_S = 10.0, 600.0, 3600.0
 # After a failure or a shortfall, it is used last and its alarm may stand for this long.

@@ -1,5 +1,7 @@
 """The estimate of a battery's SOC: its reading, unless that freezes, jumps or rebounds."""
 
+import math
+
 from config.service import Control
 from controller.supervision.frozen import Motion
 from planner.battery import Battery
@@ -11,6 +13,7 @@ JUMP, ZERO = 0.03, 1e-3
 # How long a battery runs on its power alone while its SOC reads zero, and how long an SOC that has
 # read nothing else is doubted.
 LONGEST_ZERO_S = 300.0
+GLITCH_S = 1.5  # and how long while it has no reading
 # An SOC that sags under load comes back by up to this much at rest.
 MOST_REBOUND = 0.1
 AT_LIMIT = 0.002
@@ -23,7 +26,7 @@ class SocEstimate:
         self._battery, self._control = battery, control
         self.soc: float | None = None
         self.zero_s = 0.0  # how long it has read a zero that is not believed
-        self._believed = stored
+        self._believed, self._unread_s = stored, math.inf
         self._doubted: float | None = None
         self._at_limit: float | None = None  # the SOC counted on from the limit that it last met
         self._motion = Motion()
@@ -60,7 +63,8 @@ class SocEstimate:
             self._by_setpoint = min(self._by_setpoint, room)
             is_long = motion.still_s >= control.frozen_after_seconds
             motion.is_frozen |= is_long and abs(self._by_power) > UNSEEN
-        is_lost = reading is None or motion.is_frozen or self.zero_s > LONGEST_ZERO_S
+        self._unread_s = 0.0 if reading is not None else self._unread_s + control.tick_seconds
+        is_lost = self._unread_s > GLITCH_S or motion.is_frozen or self.zero_s > LONGEST_ZERO_S
         if is_lost or self._believed is None:
             self.soc = None
             return

@@ -53,7 +53,7 @@ class Supervisor:
         self._is_connected: bool | None = None
         self._is_flagged: bool | None = None  # by `wind.curtailed`
         self._inputs = [*PLANT_POINTS, *GRID_POINTS] + [
-            f"{name}.{last}" for name in site.battery_names for last in (*VITAL, "power")
+            f"{name}.{last}" for name in site.battery_names for last in ("soc", *VITAL, "power")
         ]
 
     def sense(

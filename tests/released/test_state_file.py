@@ -2,6 +2,8 @@
 
 import csv
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 from pytest import approx
@@ -44,10 +46,24 @@ async def test_format_1_opens_whole(tmp_path):
     assert not any(cell for row in after[1:ended] for cell in row[width:])
 
 
-async def test_a_format_1_file_that_is_put_back_outranks_the_spare_copy(tmp_path):
-    async with upgraded(tmp_path).running() as rig:
-        await rig.command("resume")
+async def test_what_the_earlier_release_wrote_after_a_rollback_outranks_the_spare_copy(tmp_path):
+    async with Rig(site_in(tmp_path)).running() as rig:
+        pass
     assert spare.read(state_path(rig.site))
     state_path(rig.site).with_name("windkeel.db-journal").unlink()
     async with upgraded(tmp_path).running() as rig:
         assert "stop" in [order.name for order in rig.status.orders]
+
+
+async def test_a_lock_on_a_format_1_file_lifts_no_order(tmp_path, monkeypatch):
+    """It has no spare copy yet."""
+    monkeypatch.setattr("controller.store.database.BUSY_S", 0.01)
+    rig = upgraded(tmp_path)
+    with closing(sqlite3.connect(state_path(rig.site), isolation_level=None)) as connection:
+        connection.execute("BEGIN EXCLUSIVE")
+        async with rig.running():
+            assert (rig.status.state, len(rig.status.orders)) == ("safe", 4)
+            assert list(rig.firm.values()) == [0, 0, 2.145062]
+            assert (await rig.command("cap", power_mw=5, minutes=60)).stored
+    async with rig.running():
+        assert rig.status.grid.export_limit_mw == 5

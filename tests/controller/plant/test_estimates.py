@@ -65,6 +65,14 @@ async def test_after_a_restart_the_stored_soc_bridges_a_false_zero(tmp_path):
         assert await rig.worst_miss(60) < 0.1
 
 
+async def test_one_poll_without_an_soc_drops_no_battery(tmp_path):
+    async with steady(tmp_path).running() as rig:
+        rig.plant.inject("gust", value=-5, at_seconds=5)
+        await rig.wait(30)
+        rig.plant.inject("unavailable", point="bess.soc", for_seconds=1)
+        assert await rig.worst_miss(10) < 0.1
+
+
 async def test_an_soc_that_stays_at_zero_is_lost_in_the_end(tmp_path):
     async with steady(tmp_path, control={"tick_seconds": 5}).running() as rig:
         rig.plant.inject("fixed-value", point="bess.soc", value=0, at_seconds=10)
