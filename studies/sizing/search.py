@@ -35,6 +35,7 @@ FIRST_PLACES = np.array(
 )
 # None of these follows the number of workers, so that every machine gives the same answer.
 PLANTS_A_ROUND = 4
+LEAST_ROUNDS = 3  # after the first, and one more for each axis that is searched
 # How many standard deviations better than expected a plant is hoped to be. It falls to 0.
 FIRST_HOPE = 1.0
 # Whole backtests aim this share under the target: one to come close, and one to be safe.
@@ -117,7 +118,7 @@ class _Search:
 
     def run(self) -> tuple[list[Tried], list[Tried]]:
         space, goal = self._space, self._goal
-        hopes = np.linspace(FIRST_HOPE, 0, max(2 * (space.bess.axes + space.vrb.axes) - 1, 3))
+        hopes = np.linspace(FIRST_HOPE, 0, LEAST_ROUNDS + space.bess.axes + space.vrb.axes)
         self._screen(map(space.sizes_at, FIRST_PLACES), f"1 of {len(hopes) + 1}")
         for n, hope in enumerate(hopes, 2):
             if n == len(hopes):  # early enough for the last rounds to gain from the correction

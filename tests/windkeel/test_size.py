@@ -98,7 +98,9 @@ def test_lithium_is_sized_only_on_its_own_life_and_price(method, tmp_path):
     }
     with pytest.raises(InputError, match=f"give {', '.join(own)}$"):
         run(*command)
-    answer = json.loads(run(*command, "--json", *(f"--set={k}={v}" for k, v in own.items())))
+    command += ["--json", "--output", tmp_path / "sized.toml"]
+    answer = json.loads(run(*command, *(f"--set={k}={v}" for k, v in own.items())))
+    assert load_site(tmp_path / "sized.toml").bess.model_dump(mode="json") == answer["bess"]
     assert tomllib.loads(answer["site_fragment"])["bess"]["chemistry"] == "lithium"
     assert answer["examples"].keys().isdisjoint({*own, "bess.rated_cycles"})
 
