@@ -22,7 +22,8 @@ class Weights:
         planning, rated_mw, smoothness = site.planner, site.rated_mw, site.planner.smoothness
         # Half of the wear is paid on the way in, so that the horizon's end hides none.
         self._bess = planning.wear_cost_per_mwh / planning.miss_cost_per_mwh / 2
-        self._vrb = planning.vrb_wear_cost_per_mwh / planning.miss_cost_per_mwh / 2
+        # The law uses even a dear VRB rather than miss, so a plan must not flee it into misses.
+        self._vrb = min(planning.vrb_wear_cost_per_mwh / planning.miss_cost_per_mwh / 2, 1.0)
         if plant.vrb_goes_first:  # the BESS then switches each time that the VRB crosses its range
             fade = SWITCH_FADE / (SWITCH_FADE + spread_mw / rated_mw)
             self._vrb += smoothness * SWITCH_HOURS * rated_mw * fade / plant.vrb_mwh

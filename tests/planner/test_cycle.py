@@ -145,6 +145,12 @@ def test_dearer_vrb_wear_spares_the_vrb_while_it_still_goes_first():
     assert dear.vrb_throughput_mwh < 0.9 * free.vrb_throughput_mwh
 
 
+def test_a_vrb_at_any_price_does_not_drive_the_plan_into_misses():
+    wind = gusty_wind(24)
+    free, dear = (results(wind, planner={"vrb_wear_cost_per_mwh": cost}) for cost in (0, 1e6))
+    assert dear.deviation_mwh < 1.2 * free.deviation_mwh
+
+
 def test_more_smoothness_gives_longer_blocks():
     wind = gusty_wind(48)
     none, usual, much = (results(wind, planner={"smoothness": each}) for each in (0, 1, 5))
