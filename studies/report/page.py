@@ -10,9 +10,8 @@ Values = Floats | Sequence[float]
 Style = Literal["line", "thin", "thick", "dashed", "dots", "joined", "ring", "bars"]
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
-BLUE, SKY, GREEN, AMBER, RED, PINK = (
+BLUE, GREEN, AMBER, RED, PINK = (
     "#0072b2",
-    "#56b4e9",
     "#009e73",
     "#e69f00",
     "#d55e00",
