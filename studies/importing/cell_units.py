@@ -18,6 +18,11 @@ class CellUnits:
         self._rows: dict[str, list[Ints]] = {}
         self._places: dict[str, str] = {}
 
+    @property
+    def vary(self) -> bool:
+        """Numbers without a unit count as having another."""
+        return len(set(map(exact_unit, self._places))) > 1
+
     def add(self, suffix: str, rows: Ints, numbers: Floats, place: str) -> None:
         """These `rows` have that text after their `numbers`. Zero needs no unit."""
         if suffix:
@@ -34,7 +39,7 @@ class CellUnits:
         own = self._column.unit
         others = {suffix: unit for suffix, unit in units.items() if unit != own}
         for suffix, unit in others.items():
-            self._check(self._places[suffix], unit, is_alone=len(set(units.values())) == 1)
+            self._check(self._places[suffix], unit, is_alone=not self.vary)
             values[np.concatenate(self._rows[suffix])] *= unit.size / own.size
         if others:
             names = ", ".join(dict.fromkeys(unit.name for unit in units.values()))

@@ -20,7 +20,7 @@ _UNIT = re.compile(r"[(\[].*|(?<![a-z])[kmg]wh?(?![a-z])")
 _HOURS = re.compile(r"(\d\d?) ?- ?(\d\d?)")
 _HHMM = re.compile(r"([012]\d)\.?([0-5][05])")
 _NUMBERED = re.compile(r"(\D*?)\W*(\d{1,3})[ab]?")
-_STEP_LETTERS = ("", "h", "q", "qh", "p")
+_STEP_LETTERS = ("", "h", "q", "qh", "p", "std")
 
 
 @dataclass(frozen=True)

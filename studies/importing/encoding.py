@@ -69,15 +69,10 @@ def _code_page(head: bytes, typed: Sequence[str]) -> str:
         if text is None:
             return -1, 0, False
         text = words.plain(text)
+        known = {found[0] for found in _KNOWN_WORDS.finditer(text)}
         return (
             sum(words.plain(each) in text for each in typed),
-            len(
-                {
-                    word
-                    for word in _KNOWN_WORDS.findall(text)
-                    if len(word) > 1 and not word.isascii()
-                }
-            ),
+            sum(len(word) > 1 and not word.isascii() for word in known),
             (name == "cp1252") == western,
         )
 

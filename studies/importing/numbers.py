@@ -203,7 +203,9 @@ class NumberColumn:
         return "point"
 
     def _wholes_outgrow_fractions(self) -> bool:
-        """Beside 980, 1.512 is more likely 1512."""
+        """Beside 980, 1.512 is more likely 1512, but not as 1.512 MW beside 980 kW."""
+        if self._units.vary:
+            return False
         values, kinds = np.frombuffer(self._values, np.float64), np.frombuffer(self._kinds, np.int8)
         whole = values.max(where=(kinds == _Kind.WHOLE) & (values < 999), initial=0)
         return bool(whole > max(100, 2 * values.max(where=kinds == _Kind.OPEN_POINT, initial=0)))

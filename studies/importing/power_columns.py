@@ -59,13 +59,16 @@ def _guess(table: Candidates) -> list[int]:
         return [i for i in table.free if _are_namesakes(names[i], names[rivals[0]])]
     # A word that is not understood may mean "available", so such a name wins over no other.
     shared = set.intersection(*(set(words.split(names[i])) for i in rivals))
+    sources = _count_sources(names)
     clear = [
         i
         for i in rivals
         if all(word in shared or word in words.PLAIN for word in words.split(names[i]))
         and any(names[i] in meaning for meaning in (words.JUST_POWER, words.WIND, words.ACTUAL))
-        and (_says_power(names[i]) or unit_in_name(names[i]) or _count_sources(names) > 1)
+        and (_says_power(names[i]) or unit_in_name(names[i]) or sources > 1)
     ]
+    # Beside solar or coal, "actual generation" is that of them all.
+    clear = [i for i in clear if sources and names[i] in words.WIND] or clear
     if len(clear) == 1:
         return clear
     raise InputError(
@@ -75,7 +78,7 @@ def _guess(table: Candidates) -> list[int]:
 
 
 def _rivals(table: Candidates) -> list[int]:
-    """The columns that could be the power. A unit alone makes a rival, and never a winner."""
+    """The columns that could be the power."""
     names = table.header.names
     possible = [
         i
@@ -89,8 +92,9 @@ def _rivals(table: Candidates) -> list[int]:
     if named or _are_turbines([names[i] for i in with_unit]):
         # In a turbine's own log, "wind" is a speed. Beside coal, or at 500, it is not.
         is_log = not _count_sources(names) and not any(names[i] in words.SUM for i in named)
+        is_log &= not named or not all(_seems_passed_over(table, i) for i in named)
         wind = [i for i in wind if not is_log or _has_hundreds(table, i)]
-    elif not wind:
+    elif not wind and not any(_is_farm_sized(table, i) for i in with_unit):
         with_unit += [i for i in possible if not _is_explained(table, i, bool(with_unit))]
     return sorted({*with_unit, *named, *wind})
 
@@ -110,11 +114,26 @@ def _has_hundreds(table: Candidates, column: int) -> bool:
     return any(re.match(r"[1-8]\d\d", cell(row, column)) for row in table.rows)
 
 
+def _seems_passed_over(table: Candidates, column: int) -> bool:
+    """Whoever gives --unit beside an unclear name that has one may mean another column."""
+    name = table.header.names[column]
+    is_plain = all(word in words.PLAIN for word in words.split(name))
+    return bool(table.options.unit and unit_in_name(name)) and not is_plain
+
+
+def _is_farm_sized(table: Candidates, column: int) -> bool:
+    """Too large for an auxiliary load."""
+    unit = unit_in_name(table.header.names[column])
+    if unit is None or _seems_passed_over(table, column):
+        return False
+    return unit.size >= 1 or (unit.name.startswith("k") and _has_hundreds(table, column))
+
+
 def _is_explained(table: Candidates, column: int, has_rival: bool) -> bool:
     """Whether a column with no sign of power is known to be something else."""
     name = table.header.names[column]
     if (name in words.IDENTIFIER or name in words.TURBINE) and not re.search(r"\d", name):
-        return True
+        return not (has_rival and name in words.TURBINE and _has_hundreds(table, column))
     is_unnamed = not any(map(str.isalpha, cell(table.header.row, column)))
     meanings = (words.STATUS, words.REMARK, words.TIME, words.HOUR, words.CALENDAR)
     return has_rival and (is_unnamed or name[-1] in ")]" or any(name in each for each in meanings))

@@ -13,6 +13,8 @@ from studies.importing.table import Row, cell
 
 _DIGITS = re.compile(r"\d+( ?[kMG]?Wh?)?")
 _WHOLE = re.compile(rf"[-+]?{_DIGITS.pattern}")
+# In m/s, short of the 99 that marks a gap.
+_NO_SPEED = re.compile(r"[6-8]\d")
 # A status takes a few values, or mostly one. Fractions take many, evenly.
 _MOST_STATES = 4
 
@@ -35,13 +37,14 @@ def check_for_split_numbers(
     is_varied = len(counts) > _MOST_STATES and 2 * max(counts.values()) < len(tails)
     # Whole numbers have no comma, so their rows are shorter.
     is_ragged = len(set(map(len, rows))) > 1 and len(tails) < len(rows)
+    is_no_speed = name in words.SPEED and any(map(_NO_SPEED.fullmatch, tails))
     doubt = f"the digits in {quoted(name)} may be fractions that a decimal comma has split off"
-    if given == "comma" or is_spare or is_ragged or (is_status and is_varied):
+    if given == "comma" or is_spare or is_ragged or is_no_speed or (is_status and is_varied):
         raise InputError(
             f"{doubt}: save the file with semicolons or with quotes round numbers, "
             "or give --decimal point if the numbers are whole"
         )
-    if is_status or len(rows[0]) > len(header.names):
+    if is_status or last == power + 1 or len(rows[0]) > len(header.names):
         notes.append(f"Took the numbers as whole, though {doubt}.")
 
 

@@ -29,7 +29,7 @@ _YEAR = r"(?P<year>0000|(?<! )00|00(?!:))"
 _DATES = (
     r"(?P<year>0000)[-/.年년] ?(?P<month>00?)[-/.月월] ?(?P<day>00?)[日일.]?",
     r"(?P<first>00?)(?P<mark>[-/. ]) ?(?P<second>00?)(?P=mark) ?(?P<year>0000|00)\.?",
-    rf"(?P<day>00?)(?:st|nd|rd|th)?[-/. ]{{0,2}}{_NAME}[-/., ]{{0,2}}{_YEAR}",
+    rf"(?P<day>00?)(?:st|nd|rd|th| de)?[-/. ]{{0,2}}{_NAME}(?: de)?[-/., ]{{0,2}}{_YEAR}",
     rf"{_NAME}[-/. ]{{1,2}}(?P<day>00?)(?:st|nd|rd|th)?[-/, ]{{1,2}}{_YEAR}",
     rf"(?P<year>0000)[-/. ]{_NAME}[-/. ](?P<day>00?)",
     r"(?P<year>0000)(?P<month>00)(?P<day>00)(?P<compact>)",
@@ -38,7 +38,7 @@ _CLOCK = (
     r"(?:(?P<half_before>午[前後]|[上下]午|오[전후]) ?)?"
     # 2A:00 and 2B:00 are the passes of the repeated hour, which the order of the rows tells too.
     r"(?P<hour>00?)(?:[ab](?=:))?(?:[:.h時]?(?P<minute>00)(?:[:.分]?(?P<sec>00)(?:[.,](?P<fraction>0+))?)?)?"
-    r"[分秒時]?(?:\s*(?:(?P<half>[ap])\.? ?m\.?|uhr))?"
+    r"(?:[分秒時]|h(?![a-z]))?(?:\s*(?:(?P<half>[ap])\.? ?m\.?|uhr))?"
 )
 _OFFSET = r"\s*\(?(?:utc|gmt)?(?P<sign>[-+−])(?P<offset_h>00?)(?::?(?P<offset_min>00))?\)?"  # noqa: RUF001
 _ZONE = r"\s*[(\[]?(?P<zone>[a-z]{1,5}|[a-z]+/[a-z_/]+)[)\]]?"

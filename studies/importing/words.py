@@ -27,8 +27,8 @@ class Words:
     """Stems may stand inside a longer word; whole words may not."""
 
     def __init__(self, stems: str, whole: str = "") -> None:
-        patterns = stems.split() + [rf"(?<![a-z]){word}(?![a-z])" for word in whole.split()]
-        self.pattern = re.compile("|".join(patterns))
+        bounded = [rf"(?<![a-zà-ž]){word}(?![a-zà-ž])" for word in whole.split()]
+        self.pattern = re.compile("|".join(stems.split() + bounded))
 
     def __contains__(self, text: str) -> bool:
         return self.pattern.search(spaced(text)) is not None
@@ -48,8 +48,8 @@ BOOKKEEPING = Words(
 POWER = Words(
     "power leistung puissance potencia potência potenza vermogen generat produ output erzeug "
     "einspeis energ electricity export measured actual "
-    "мощност выработ 出力 発電 電力 功率 发电 발전 출력",
-    "p effekt moc",
+    "výkon teljesítm güç ισχύ мощност выработ 出力 発電 電力 功率 发电 발전 출력",
+    "p effekt moc teho pwr",
 )
 JUST_POWER = Words(
     r"^\W*((active\s?|wirk)?(power|leistung)|(puissance|potencia|potenza)(\s(activ|attiv)[ae])?"
@@ -69,23 +69,30 @@ PLAIN = Words(
 )
 _CURRENCIES = "eur usd gbp aud cad nzd chf dkk sek nok pln czk huf jpy cny"
 # A price or an intensity, such as kr/MWh. In "Energy/MWh", the slash only brings in the unit.
-_PER_ENERGY = r"(per|(?<!\w)(?!wind|e\W)[^\W\d]{1,4}\s?/)\s?[kmg]wh"
+_PER_ENERGY = r"(per|(?<!\w)(?!wind|prod|gen|net|e\W)[^\W\d]{1,4}\s?/)\s?[kmg]wh"
 _COULD_HAVE = (
-    "avail potenti potenzi potencial possib posible theor théor teór teor curve dispon verfüg "
-    "verfueg möglich moeglich beschikba mogelijk tillgäng tilgæng tilgjeng möjlig dostęp доступ "
-    "理论 理論 可用 可能"
+    "avail potenti potenzi potencial possib posible theor théor teór (?<!me)teor curve "
+    "dispon verfüg verfueg möglich moeglich beschikba mogelijk tillgäng tilgæng tilgjeng "
+    "möjlig dostęp dostupn доступ располаг käytettäv capab produ[ck]t?ib psble expected esperad "
+    "unconstrain uncurtail 理论 理論 可用 可能"
 )
+# Alone or at the start, "Pot." is as likely to be short for "potencia".
+_POTENTIAL = r"(?<=\s)pot pot(?=\W+(wind|pow|prod|gen|out))"
 NOT_OUTPUT = Words(
     "speed geschwindigkeit vitesse velocidad m/s direction richtung temperat ° % forecast prognos "
     "prévision previs predict schedul capacity installed (?<![a-z])rated nominal "
     "set.?point sollwert limit(?!ed) curtail reactive réactive blind apparent "
     "factor(?!y) minimum maximum deviation demand consum verbrauch residual voltage frequency "
-    "auxil eigenbedarf own.use parasitic pitch nacelle rotor pressure humidity irradia "
-    rf"price preis € \$ £ co2 carbon emission {_PER_ENERGY} {_COULD_HAVE} "
-    "風速 风速 予測 予想 制御 抑制 需要",
+    "auxil eigenbedarf own.use parasitic pressure humidity irradia revenue exchange "
+    rf"price preis € \$ £ co2 carbon(?!.*wind) emission {_PER_ENERGY} {_COULD_HAVE} "
+    r"batter heater heating cooling ^(?!.*export).*\bimport\b "
+    "風速 风速 予測 预测 予想 制御 抑制 需要",
     "min(?<!\\d.min)(?<!\\dmin) max std stddev k?var?h? mvar?h? ws spd dir gust yaw temp rpm "
-    f"load lost loss aux avl avbl poss pot theo verf mögl dispo? soll mulig {_CURRENCIES}",
+    "pitch nacelle(?!.power) rotor(?!.power) storage bess pumps? motors? fans? load lost "
+    "(?<!of.)loss(es)? (?<!of.)aux rrp lmp avl avbl poss theo verf mögl dispo? "
+    f"soll mulig {_POTENTIAL} {_CURRENCIES}",
 )
+SPEED = Words(r"^(wind\s?)?speed$ m/s")
 SCHEDULE = Words("schedul nominat fahrplan commit level sold position", "plan bid")
 PRICE = Words(
     r"pri[cj][es] preis prix precio prezzo € \$ £ 価格 プライス rebap",
@@ -112,7 +119,7 @@ REMARK = Words("comment kommentar remark bemerkung spare", "notes?")
 FARM = Words("farm park parc parque plant station", "site")
 OTHER_SOURCE = Words(
     r"hydro nucl[eé] fossil thermal(?!\s[a-z]{4}) biomass bio[eé]nerg lignite charbon solar "
-    "solaire photovolta foto[vw]olta 水力 火力 原子力 太陽光",
+    "diesel wasserkraft solaire photovolta foto[vw]olta 水力 火力 原子力 太陽光",
     r"coal gas gaz oil(?!\s[a-z]{4}) pv",
 )
 COUNTER = Words("counter cumul accum zähler lifetime register 積算 累計 累计")

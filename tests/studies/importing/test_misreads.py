@@ -181,6 +181,7 @@ def test_half_hours_as_decimals_are_not_taken_for_ten_to_the_hour(file):
         ("Speed,MW,Comment", ["7,5,2", "8,1,3"]),
         ("MW,Status", [f"1,{digit}" for digit in range(10)]),
         ("MW,Speed", ["1,5,", "2,", "2,5,"]),
+        ("MW,Speed", ["1,5", "1,75"]),
     ],
 )
 def test_decimal_commas_that_spill_into_a_spare_column_are_refused(file, header, values):
@@ -188,8 +189,9 @@ def test_decimal_commas_that_spill_into_a_spare_column_are_refused(file, header,
     assert all(mw.is_integer() for mw in power(file.read(decimal="point")))
 
 
-def test_whole_numbers_beside_a_steady_status_are_read_with_a_note(file):
-    record = file.read("Time,MW,Status\n" + rows(["1,0", "2,0", "3,1"]))
+@pytest.mark.parametrize("name", ["Status", "Speed"])
+def test_whole_numbers_beside_other_digits_are_read_with_a_note(file, name):
+    record = file.read(f"Time,MW,{name}\n" + rows(["1,0", "2,0", "3,1"]))
     assert power(record) == [1, 2, 3]
     assert "Took the numbers as whole" in said(record)
     assert "split off" in file.refusal(decimal="comma")

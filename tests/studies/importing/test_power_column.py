@@ -19,7 +19,7 @@ def table(header):
         "kr/MWh,*Vindkraft",
         "Speed,*Energy/MWh",
         "SEK per MWh,*Produktion",
-        "Heater kW,*Wind power",
+        "Hoist kW,*Wind power",
         "Own use (MW),*Hill Farm Limited (MW)",
         "Hydro (MW),*Wind",
         "Charbon,Nucléaire,*Eolien,Bioénergies",
@@ -33,6 +33,21 @@ def table(header):
         "Waste - Actual [MW],*Wind Onshore - Actual [MW]",
         "*wind_mw,curtailed_mw,bess_mw,export_mw",
         "*Hill MW,Status,Pitch,Brake (bar),Year",
+        "Potência esperada (kW),*Potência ativa (kW)",
+        "Pot. disp. (kW),*Pot. activa (kW)",
+        "Pot. power (kW),*Hill kW",
+        "*Grd_Prod_Pwr_Avg [kW],Grd_Prod_PsblePwr_Avg [kW]",
+        "Battery power (MW),*Wind",
+        "Heater power (kW),*Hill",
+        "Import kW,*Export kW",
+        "*Import/export kW,Speed",
+        "*Teho (kW),Tuuli",
+        "Diesel output (MW),*Wind",
+        "Energy revenue,*Wind",
+        "Speed,*Prod/MWh",
+        "Speed,*Meteor Hill MW",
+        "Speed,*Rotorua MW net of losses",
+        "Actual generation (MW),*Wind (MW),Solar (MW)",
     ],
 )
 def test_the_column_that_clearly_holds_the_power_is_read(file, header):
@@ -42,8 +57,8 @@ def test_the_column_that_clearly_holds_the_power_is_read(file, header):
 @pytest.mark.parametrize(
     "header",
     [
-        "Heater kW,Wind",
-        "Heater kW,Teho",
+        "Hoist kW,Wind",
+        "Hoist kW,Hill",
         "Generated (MW),Yard (MW)",
         "Wind power (kW),Actual power (kW)",
         "Mahd. wind power (kW),Teho (kW)",
@@ -55,8 +70,24 @@ def test_two_columns_about_as_likely_are_both_named(file, header):
     assert f"{first!r}, {second!r}: pick one with --column" in file.refusal(table(header))
 
 
+@pytest.mark.parametrize(("name", "value"), [("Hill MW", "1.5"), ("Hill kW", "1500")])
+def test_the_only_column_with_a_unit_wins_if_it_is_too_large_for_an_auxiliary(file, name, value):
+    assert power(file.read(f"time,{name},Count\n" + rows([f"{value},12"] * 2))) == [1.5, 1.5]
+    assert f"{name!r}, 'Count'" in file.refusal(unit="MW")
+
+
+@pytest.mark.parametrize("name", ["Hill", "Turbine"])
+def test_a_small_load_does_not_win_by_its_unit(file, name):
+    assert f"'Hoist kW', {name!r}" in file.refusal(f"time,Hoist kW,{name}\n" + rows(["3,1500"] * 2))
+
+
+def test_a_unit_that_the_named_column_does_not_need_casts_doubt_on_it(file):
+    assert power(file.read(table("*Grid power (MW),Wind"))) == [7, 7]
+    assert "'Grid power (MW)', 'Wind'" in file.refusal(unit="MW")
+
+
 def test_wind_in_the_hundreds_is_no_speed(file):
-    assert "'Wind'" in file.refusal("time,Heater power kW,Wind\n" + rows(["3,1500", "4,1700"]))
+    assert "'Wind'" in file.refusal("time,Hoist power kW,Wind\n" + rows(["3,1500", "4,1700"]))
 
 
 @pytest.mark.parametrize("name", ["EUR/MWh", "Aux kW", "Avail. power (kW)"])

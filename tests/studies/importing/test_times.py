@@ -279,3 +279,11 @@ def test_a_skipped_hour_that_copies_its_neighbours_is_left_out(file):
 def test_readings_that_repeat_by_chance_are_not_padding(file, values):
     text = HEADER + rows(values, start="2023-03-26 01:00", minutes=30)
     assert "does not exist" in file.refusal(text, timezone="Europe/Paris")
+
+
+@pytest.mark.parametrize(
+    "form", ["2024-01-31 {}h", "31.01.2024 {}:00h", "31 de enero de 2024 {}:00"]
+)
+def test_the_small_words_in_a_stamp_are_no_zone_and_no_month(file, form):
+    record = file.read(f"time,MW\n{form.format(13)},1\n{form.format(14)},2\n")
+    assert outline(record)[0] == "2024-01-31 13:00"

@@ -198,6 +198,14 @@ def test_the_unit_may_change_from_row_to_row(file, header, cells, expected_mw):
     assert power(file.read(f"time,{header}\n" + rows(cells))) == expected_mw
 
 
+def test_a_header_gives_the_unit_of_the_numbers_that_have_none(file):
+    assert power(file.read("time,Power (kW)\n" + rows(["850", "1.2 MW"]))) == [0.85, 1.2]
+
+
+def test_three_decimals_in_a_larger_unit_are_no_thousands(file):
+    assert power(file.read("time,Power\n" + rows(["850 kW", "1.200 MW"]))) == [0.85, 1.2]
+
+
 def test_units_that_cannot_be_reconciled_are_refused(file):
     assert "line 3: '2 MWh'" in file.refusal("time,power\n" + rows(["980 kW", "2 MWh"]))
     assert "line 4: '7'" in file.refusal("time,power\n" + rows(["980 kW", "2 MW", "7"]))
