@@ -18,7 +18,6 @@ from studies.importing.shapes import Ints
 from studies.importing.step_ends import StampRule, stamp_rule
 from studies.importing.table import Progress, Table
 from studies.importing.timeline import fix_midnights, refuse_broken_clock, to_utc
-from studies.importing.title_dates import date_from_titles
 from studies.importing.turbines import find_turbines
 from studies.importing.zones import given_zone
 
@@ -75,7 +74,7 @@ def scan_table(
     progress: Progress,
 ) -> FileRows:
     table = unfold_days(table, bool(options.column), notes)
-    table = date_from_titles(carry_dates_down(table, notes), notes)
+    table = carry_dates_down(table, notes)
     if table.value_column and not options.column:
         options = replace(options, column=(table.value_column,))
     layout = find_layout(table, content, options, notes)

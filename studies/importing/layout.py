@@ -52,8 +52,6 @@ def find_layout(table: Table, content: Content, options: ReadOptions, notes: lis
     dated = find_dated_rows(table.sample)
     if not dated.rows:
         raise _no_data(table.sample)
-    if len(dated.rows) == 1:
-        _refuse_date_in_title(table.sample, dated.rows[0])
     rows = [table.sample[index] for index in dated.rows]
     header = find_header(table.sample, dated.rows[0], dated.column, table.separator)
     time = choose_time_columns(header, rows, dated.column, options, notes)
@@ -96,15 +94,6 @@ def _refuse_day_in_a_row(rows: list[Row], time: TimeColumns, power: list[Column]
 
 def _tells_time(text: str) -> bool:
     return not is_number(text) and (is_date(text) or is_clock(text))
-
-
-def _refuse_date_in_title(sample: list[Row], dated: int) -> None:
-    has_numbers = [any(map(is_number, row)) for row in sample[dated:]]
-    if not has_numbers[0] and sum(has_numbers) > 1:
-        raise InputError(
-            f"only line {dated + 1} has a date, and the rows of numbers under it have none: "
-            "add a column of dates"
-        )
 
 
 def _no_data(sample: list[Row]) -> NoDataError:

@@ -31,12 +31,11 @@ class _Kind(IntEnum):
 
 
 class _Form(NamedTuple):
-    """`suffix` is the text of the `unit` that follows the number."""
+    """`suffix` is the unit that follows the number."""
 
     kind: _Kind
     is_bracketed: bool
     suffix: str
-    unit: Unit | None
 
 
 _GROUPING = " '’\xa0\u202f\u2009"  # noqa: RUF001
@@ -70,16 +69,13 @@ def _form(shape: str) -> _Form | None:
         return None
     shape = shape.strip().removeprefix("'")
     found = _SUFFIX.search(shape)
-    unit = exact_unit(found[0]) if found else None
-    suffix = found[0] if found and unit else ""
+    suffix = found[0] if found and exact_unit(found[0]) else ""
     shape = shape.replace(suffix, "")
     is_bracketed = shape.startswith("(0") and shape.endswith(")")
     signed = _SIGNED.fullmatch(shape[1:-1] if is_bracketed else _minus_first(shape))
     for kind, pattern in _SHAPES.items():
         if signed and re.fullmatch(pattern, signed[1]):
-            return _Form(
-                _SETTLED.get(kind, kind) if signed[2] else kind, is_bracketed, suffix, unit
-            )
+            return _Form(_SETTLED.get(kind, kind) if signed[2] else kind, is_bracketed, suffix)
     return None
 
 
@@ -99,7 +95,7 @@ def without_currency(text: str) -> str:
 def unit_in_cells(cells: Iterable[str]) -> Unit | None:
     """The first unit that follows a number, as in `12.5 kW`."""
     forms = map(_form, map(shape_of, cells))
-    return next((form.unit for form in forms if form and form.unit), None)
+    return next((exact_unit(form.suffix) for form in forms if form and form.suffix), None)
 
 
 def marks_proved(cells: Iterable[str]) -> set[DecimalMark]:

@@ -1,7 +1,7 @@
 """Which columns hold the power, and in what unit."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from config.errors import InputError
 from studies.importing import words
@@ -63,7 +63,7 @@ def _guess(table: Candidates) -> list[int]:
     clear = [
         i
         for i in rivals
-        if all(word in shared or word in words.PLAIN for word in words.split(names[i]))
+        if _is_plain(names[i], shared)
         and any(names[i] in meaning for meaning in (words.JUST_POWER, words.WIND, words.ACTUAL))
         and (_says_power(names[i]) or unit_in_name(names[i]) or sources > 1)
     ]
@@ -105,6 +105,10 @@ def _says_power(name: str) -> bool:
     return bool(unit_in_name(name)) and (name in words.TURBINE or name in words.FARM)
 
 
+def _is_plain(name: str, also: Collection[str] = ()) -> bool:
+    return all(word in also or word in words.PLAIN for word in words.split(name))
+
+
 def _count_sources(names: list[str]) -> int:
     sources = words.OTHER_SOURCE.pattern.findall(" ".join(map(words.spaced, names)))
     return len(set(sources))
@@ -117,8 +121,7 @@ def _has_hundreds(table: Candidates, column: int) -> bool:
 def _seems_passed_over(table: Candidates, column: int) -> bool:
     """Whoever gives --unit beside an unclear name that has one may mean another column."""
     name = table.header.names[column]
-    is_plain = all(word in words.PLAIN for word in words.split(name))
-    return bool(table.options.unit and unit_in_name(name)) and not is_plain
+    return bool(table.options.unit and unit_in_name(name)) and not _is_plain(name)
 
 
 def _is_farm_sized(table: Candidates, column: int) -> bool:

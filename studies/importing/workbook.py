@@ -14,12 +14,12 @@ import numpy as np
 
 from config.errors import InputError
 from studies.importing import limits, words
+from studies.importing.carried_dates import undated_times
 from studies.importing.dated_rows import find_dated_rows
 from studies.importing.header import matches
 from studies.importing.phrases import listed, quoted
 from studies.importing.sources import Source
 from studies.importing.table import CHUNK_ROWS, SAMPLE_ROWS, Chunk, Row, Table, as_text
-from studies.importing.title_dates import undated_times
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet, CalamineWorkbook
