@@ -51,7 +51,8 @@ _UNTIL = (
     r"(?:\((?P<range_zone>[^()]+)\))?"
 )
 _CLOCK_ONLY = re.compile(
-    rf"\s*(?=00?[ab]?[:h時]|00?\s*[ap]m){_CLOCK}(?:{_OFFSET}|{_ZONE})?(?:{_UNTIL})?\s*", re.I
+    rf"\s*(?=00?[ab]?[:h時]|00?\s*(?:[ap]m|uhr)){_CLOCK}(?:{_OFFSET}|{_ZONE})?(?:{_UNTIL})?\s*",
+    re.I,
 )
 _IN_PROSE = [re.compile(f"{date}(?![0:])", re.I) for date in _DATES]
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")

@@ -92,7 +92,7 @@ def choose_time_columns(
         notes.append(f"Took time from {header.describe(time.columns)} (if not: --time-column).")
     if time.numbering:
         return _with_zone(header, rows, time, options, notes)
-    in_utc = {column for column in dates if _is_utc(header.names[column])}
+    in_utc = {column for column in dates if header.names[column] in words.UTC}
     time = replace(
         time,
         dash_is_range=_dash_is_range(time.texts_of(rows)),
@@ -125,13 +125,9 @@ def _end_column(header: Header, rows: list[Row], time: TimeColumns) -> int | Non
     ends = [
         column
         for column, name in enumerate(header.names)
-        if name in words.END and _is_utc(name) == _is_utc(start)
+        if name in words.END and (name in words.UTC) == (start in words.UTC)
     ]
     return next((i for i in ends if _has_clock(rows, i) or _mostly(rows, i, is_clock)), None)
-
-
-def _is_utc(name: str) -> bool:
-    return re.search(r"(utc|gmt)(?! ?[-+] ?0?[1-9])", words.plain(name)) is not None
 
 
 def _with_zone(
@@ -179,7 +175,7 @@ def _from_dates(
             timed,
             _fits_stamps(name, options),
             has_offset,
-            _is_utc(name),
+            name in words.UTC,
             (name in words.LOCAL_TIME) == wants_local,
         )
 

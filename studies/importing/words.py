@@ -43,7 +43,7 @@ START = Words("start begin anfang début debut inicio 開始", "from von")
 END = Words("ending 終了", "end ende bis fin to until he")
 BOOKKEEPING = Words(
     "changed updated modified created issued publish exported printed download retrieved "
-    r"erstellt gedruckt (^|report|file|[^\w\s])\s?generated"
+    r"commission erstellt gedruckt inbetrieb édité imprim (^|report|file|[^\w\s])\s?generated"
 )
 POWER = Words(
     "power leistung puissance potencia potência potenza vermogen generat produ output erzeug "
@@ -127,10 +127,11 @@ TOTAL = Words(
     "total gesamt average mittel minimum maximum 合計 平均 合计", "sum summe mean min max"
 )
 SUM = Words("total gesamt 合計 合计", "sum summe")
+UTC = Words(r"(utc|gmt)(?!\s?[-+]\s?0?[1-9]) zulu weltzeit 世界[时時] [(\s]z\)?$")
 LOCAL_TIME = Words("ortszeit lokal", "local locale")
 NAMES_A_ZONE = Words(
     r"time.?zone zeitzone fuseau (times?|stamps)\s(are\s)?in\s "
-    r"(times|stamps)\sare\s(utc|gmt|local|[cew]es?t|[abj]e?st) \((utc|gmt)\s?[-+)] "
+    r"(times|stamps)\s(are\s)?(utc|gmt|local|[cew]es?t|[abj]e?st) \((utc|gmt)\s?[-+)] "
     r"(pacific|mountain|central|eastern|local)(\s\w+)?\stime"
 )
 ZONE_COLUMN = Words(r"^(time.?zone|zeitzone|tz\b|(utc|gmt).?offset)")

@@ -207,3 +207,21 @@ def test_a_local_zone_picks_the_local_column(file, header):
 def test_a_numbered_farm_is_not_added_to_its_turbines(file):
     text = "".join(rows([f"{name},1", f"{name},2"]) for name in ("T1", "T2", "Park 1"))
     assert "--where" in file.refusal("Time,Turbine,MW\n" + text)
+
+
+@pytest.mark.parametrize("header", ["Time (LT),Time (Z)", "北京时间,协调世界时"])
+def test_utc_beside_local_time_is_known_by_its_other_names(file, header):
+    text = f"{header},MW\n2024-01-31 08:00,2024-01-31 00:00,1\n2024-01-31 09:00,2024-01-31 01:00,2"
+    assert outline(file.read(text))[0] == "2024-01-31 00:00"
+
+
+def test_a_title_gives_the_date_of_the_rows_and_their_zone(file):
+    built, body = "Hill Farm, commissioned 2016-04-15\n", "Time,MW\n10:00,1\n11:00,2\n"
+    assert "no title says which date" in file.refusal(built + body)
+    record = file.read(f"{built}Report for 2024-01-31, all times CET\n{body}")
+    assert outline(record)[0] == "2024-01-31 09:00"
+
+
+def test_hours_in_german_are_the_steps_of_a_day(file):
+    names = ",".join(f"{hour} Uhr" for hour in range(24))
+    assert power(file.read(f"Datum,{names}\n2024-01-31{',5' * 24}\n", unit="MW")) == [5] * 24
