@@ -50,6 +50,7 @@ class FrequencyResponse:
     def __init__(self) -> None:
         self._before: Window | None = None  # the export that a controller could take as its base
         self._base: tuple[float, float] | None = None
+        self._last: tuple[float, float] | None = None  # export, and the wind
         self._way = 0.0
         self._began_s = 0.0
 
@@ -58,6 +59,11 @@ class FrequencyResponse:
         if rule is None:
             return
         self._before = before = self._before or Window(facts.meter_lag_s + 3 * facts.tick_s)
+        # Between two samples, a gust may have reached the meter in full.
+        wind_mw = facts.plant.farm.available_mw
+        if self._last:
+            before.add(facts.now_s, self._last[0] + wind_mw - self._last[1])
+        self._last = facts.export_mw, wind_mw
         before.add(facts.now_s, facts.export_mw)
         way = math.copysign(1, offset_hz) if offset_hz else 0.0
         if way != self._way:
