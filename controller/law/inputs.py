@@ -62,6 +62,7 @@ class Snapshot(NamedTuple):
     measured_export_mw: float | None = None
     frequency_hz: float | None = None
     is_connected: bool = True
+    rising_mw: float = 0.0  # what a wind that keeps rising adds before storage next answers
 
 
 def is_named(battery: str, name: str) -> bool:

@@ -177,6 +177,7 @@ class Supervisor:
             measured_export_mw=export_mw,
             frequency_hz=values.get("grid.frequency"),
             is_connected=is_connected,
+            rising_mw=0.0 if farm.held_back else wind.rising_mw,
         )
 
     def _estimated(self, values: Mapping[str, float]) -> frozenset[str]:

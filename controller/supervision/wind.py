@@ -23,6 +23,8 @@ USUAL_LOSS, MOST_LOSS = 0.05, 0.15
 LONGEST_AVERAGE_S = 60.0
 # With no meter to ask, a jump is believed once it has lasted this long.
 UNCHECKED_JUMP_S = 2.0
+# A rise says nothing of a tick that is longer than the first.
+LONGEST_TREND_S, STORAGE_LAG_S = 10.0, 1.0
 QUICK_S, SLOW_S = 3.0, 20.0
 
 
@@ -44,6 +46,7 @@ class WindEstimate:
         )
         self._jump_mw = self._jumped_s = 0.0  # a jump that is not yet believed, and its age
         self._doubt_s = 0.0
+        self._changes_mw = (0.0, 0.0)  # of the reading, in the last two ticks
         self._metered_mw = 0.0  # export by the readings, when the meter last changed
         self._disagreement = Persistence(site.control.frozen_after_seconds or 20, self._tick_s)
 
@@ -54,6 +57,14 @@ class WindEstimate:
             return None
         output_mw = self.net_mw / (1 - self.loss)
         return self.net_mw + self._loss_mw(output_mw)
+
+    @property
+    def rising_mw(self) -> float:
+        """What it adds in the next tick and storage's lag, if it has risen twice running."""
+        if self._tick_s > LONGEST_TREND_S:
+            return 0.0
+        rise_mw = min(self._changes_mw) * (1 + STORAGE_LAG_S / self._tick_s)
+        return clamp(rise_mw, 0.0, AGREEMENT * self._rated_mw)
 
     def net_of(self, output_mw: float) -> float:
         return output_mw - self._loss_mw(output_mw)
@@ -81,6 +92,7 @@ class WindEstimate:
     ) -> None:
         """`unread_mw` is the rating of the batteries whose part of `storage_mw` is a guess."""
         change_mw = self._remember(reading_mw, meter_mw, storage_mw)
+        self._changes_mw = self._changes_mw[1], change_mw
         self.unseen_mw = clamp(self.unseen_mw, -2 * unread_mw, 2 * unread_mw)
         # One gateway may serve both, so a zero does not vouch for a zero.
         are_zeros = meter_mw == 0 and self._is_zero(reading_mw)

@@ -317,3 +317,12 @@ async def test_the_cap_holds_while_a_large_batterys_charge_tapers(tmp_path):
         await rig.command("cap", power_mw=3, minutes=60)
         await rig.wait(60)
         assert max(await rig.exports(400)) < 3.1
+
+
+async def test_a_wind_that_keeps_rising_does_not_hold_export_over_the_cap(tmp_path):
+    wind = Wind.steps(*[16] * 60, *(16 + n * 0.06 for n in range(100)), step_s=1)
+    control = {"tick_seconds": 4, "stale_after_seconds": 20}
+    site = site_in(tmp_path, control, grid_code={"export_limit_mw": 15})
+    async with Rig(site, wind).running() as rig:
+        await rig.wait(80)
+        assert 14.7 < fmean(exports := await rig.exports(70)) < max(exports) < 15.18
