@@ -79,6 +79,7 @@ def spare_a_sound_plant(facts: Facts, shown: Shown) -> Iterator[Wrong]:
     if (shown.health.healthy and not shown.alarms) or not is_sound(facts):
         return
     has_reserve = facts.site.grid_code.reserve_fraction or any(facts.ledger.values("reserve"))
+    has_reserve = has_reserve or facts.now_s - facts.disturbed_s < facts.in_time_s  # or just had
     is_lately_breached = facts.now_s - facts.breached_s < 2 * facts.in_time_s
     has_no_trader = "market.schedule" not in facts.points  # the simulated one speaks only MQTT
     false = [
