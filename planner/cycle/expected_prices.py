@@ -23,6 +23,7 @@ class MissCosts(NamedTuple):
 
     shortfall: float
     surplus: float
+    long_price: float = 0.0  # what a surplus has been paid, on average
 
 
 def prices_from(prices: Prices, start_s: float, count: int, least: float) -> Floats:
@@ -70,4 +71,5 @@ def miss_costs(prices: Prices, errors_mw: Floats | None, rated_mw: float) -> Mis
     return MissCosts(
         max(float(under_mw @ shortfall[settled] / under_mw.sum()), 0.0),
         max(float(over_mw @ surplus[settled] / over_mw.sum()), 0.0),
+        float(over_mw @ prices.long_price[settled] / over_mw.sum()),
     )

@@ -11,8 +11,10 @@ class Terms:
     def __init__(self, site: Site, learned: MissCosts | None) -> None:
         market, stated = site.market, site.planner.miss_cost_per_mwh
         self.misses = learned or MissCosts(stated, stated)
-        # The stated cost is that of a curtailed MWh too, so it is no reason to curtail.
-        self._saved_by_curtailing = learned.surplus if learned else 0.0
+        # A surplus loses most where the price is high, so its mean loss says little about a low
+        # price. It is a reason to curtail only in a market that charges for surplus on the whole.
+        is_charged = self.misses.long_price < -market.premium_per_mwh
+        self._saved_by_curtailing = self.misses.surplus if is_charged else 0.0
         self._curtailable, self._premium = site.farm.curtailable, market.premium_per_mwh
         # What spare wind brings unless it is stored. Uncurtailed, it breaches the cap.
         self.spare_price = -self._premium if self._curtailable else -stated
@@ -22,7 +24,7 @@ class Terms:
             edge_mw = band.beyond_fraction * site.rated_mw
             self._bands.append((edge_mw, self._bands[-1][1] + band.per_mwh))
         # Levels weigh both ways alike, or they would lean to the cheaper one on purpose.
-        self.per_miss = sum(self.misses) / 2
+        self.per_miss = (self.misses.shortfall + self.misses.surplus) / 2
         self.per_large_miss = self.per_miss + self._bands[-1][1]
 
     def sells_at_a_loss(self, price: float) -> bool:

@@ -104,6 +104,13 @@ def test_the_stated_cost_of_a_miss_holds_until_prices_are_settled(stated, covers
     assert not trace.curtailed_mw.any()
 
 
+@pytest.mark.parametrize(("miss", "curtails"), [(40, False), (200, True)])
+def test_at_a_price_over_zero_a_surplus_is_shed_only_where_it_is_charged_for(miss, curtails):
+    prices = daily(np.repeat([10.0, 200], 12), miss=miss)
+    trace = backtest(lithium(), gusty_wind(72, 3600), prices=prices, storage=False).trace
+    assert last_day(trace.curtailed_mw).any() == curtails
+
+
 def test_a_miss_that_would_earn_is_never_bid_for():
     prices = daily(60)
     prices = replace(prices, long_price=prices.price + 300, short_price=prices.price + 300)
@@ -137,9 +144,9 @@ def test_under_one_imbalance_price_the_farms_own_errors_show_what_a_miss_costs()
     errors_mw, price = np.tile([2.0, -2.0], 24), np.full(48, 60.0)
     imbalance = price - 20 * errors_mw
     prices = Prices(START_S, 3600, price, imbalance, imbalance)
-    assert miss_costs(prices, None, 36) == approx((0, 0))
-    assert miss_costs(prices, errors_mw, 36) == approx((40, 40), rel=0.01)
-    assert miss_costs(prices, -errors_mw, 36) == (0, 0)
+    assert miss_costs(prices, None, 36)[:2] == approx((0, 0))
+    assert miss_costs(prices, errors_mw, 36)[:2] == approx((40, 40), rel=0.01)
+    assert miss_costs(prices, -errors_mw, 36)[:2] == (0, 0)
 
 
 def test_unknown_prices_follow_the_days_before_but_never_call_for_curtailment():
