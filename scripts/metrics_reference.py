@@ -9,8 +9,8 @@ MARK = "<!-- From here on, written by `python -m scripts.metrics_reference`. -->
 
 
 def tables() -> str:
-    rows = [(each.name, each.kind, ", ".join(each.labels), each.help) for each in FAMILIES]
-    rows += [(name, "histogram", "", text) for name, text in (LATENESS, DURATION)]
+    rows = [[each.name, each.kind, ", ".join(each.labels), each.help] for each in FAMILIES]
+    rows += [[name, "histogram", "", text] for name, text in (LATENESS, DURATION)]
     head = "\n| Metric | Type | Labels | Meaning |\n|---|---|---|---|\n"
     return head + "".join(f"| `windkeel_{name}` | {' | '.join(rest)} |\n" for name, *rest in rows)
 
