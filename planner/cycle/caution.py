@@ -17,7 +17,7 @@ class Caution(NamedTuple):
 
 
 # A level that is to hold needs more room, and a VRB that runs to its ends spares switches.
-SMOOTH = Caution(widening=1.6, skew=0, best_fill=0.5, end_pull=0.25, hourly_pull=1.1, vrb_pull=0)
+SMOOTH = Caution(widening=1.6, skew=0, best_fill=0.58, end_pull=0.25, hourly_pull=1.1, vrb_pull=0)
 FREE = Caution(widening=1.45, skew=0, best_fill=0.6, end_pull=0.1, hourly_pull=0.45, vrb_pull=3)
 # A plan for profit counts the pull of one hour. After that, a later level makes up for it.
 PROFIT = Caution(widening=1.1, skew=0.3, best_fill=0.5, end_pull=0, hourly_pull=2, vrb_pull=3)
