@@ -32,7 +32,7 @@ LEARNED_INTERVAL_S = 3600.0
 FIRST_PLAN_S = 0.5
 # In real seconds: the time that a broker takes to hand over its retained messages.
 # Prices and a trader's levels have no stand-in as good as the forecast's, so they get longer.
-RETAINED_S, MARKET_RETAINED_S = 0.2, 1.0
+RETAINED_S, MARKET_RETAINED_S = 0.5, 1.0
 
 
 class Planning:
@@ -150,7 +150,7 @@ class Planning:
     def alarms(self, utc_s: float) -> list[Alarm]:
         if self._awaits_broker():
             return []
-        has_forecast = "wind.forecast" in self._field.points
+        has_forecast = "wind.forecast" in self._field.points and not self._is_connecting()
         alarms = self.runner.alarms() + (self.forecasts.alarms(utc_s) if has_forecast else [])
         return alarms + (self.trading.alarms(utc_s) if self._wall.is_known else [])
 
@@ -227,8 +227,9 @@ class Planning:
 
     def _awaits_broker(self) -> bool:
         """A first plan made without the market's messages could fix a whole day's levels."""
-        if not self._has_market or self.forecasts.has_observed:
-            return False
+        return self._has_market and not self.forecasts.has_observed and self._is_connecting()
+
+    def _is_connecting(self) -> bool:
         is_early = (
             self._clock.monotonic() - self._started_s < self._site.control.stale_after_seconds
         )

@@ -22,7 +22,7 @@ class Subscriptions:
 
     async def renew(self, client: Client) -> None:
         """Take what the broker has queued, then what it retains. All that follows is live."""
-        if client.is_resumed:
+        if client.is_resumed and self.queued:  # some brokers claim to resume a clean session
             await self._drain(client)
         self._inbox.phase = Phase.RETAINED
         for topic in self._inbox.topics:
