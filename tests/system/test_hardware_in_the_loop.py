@@ -196,8 +196,7 @@ def test_strings_take_turns_and_the_rest_carry_on_when_one_fails(tmp_path):
         bench.sim.wait()
         bench.start("sim", "--wind", tmp_path / "wind.csv", "--faults", faults)
         bench.wait_for_log("sim", "fault begins")
-        second = wait_until(lambda: charging_alone(names), "another string to take over")
-        assert second != first
+        wait_until(lambda: charging_alone(names) not in (False, first), "another to take over")
         bench.status_when(lambda status: status["state"] == "degraded", "the state to show it")
 
 
