@@ -19,6 +19,7 @@ from controller.supervision.breaches import BreachMonitor
 from controller.supervision.supervisor import Supervisor
 from controller.supervision.totals import RunningTotals
 from controller.wall_time import WallTime
+from planner.battery import batteries_of
 
 # An SOC that was stored longer ago than this says little about the first reading.
 SOC_KEEPS_S = 3600.0
@@ -31,7 +32,7 @@ class Parts:
         self.site, self.field, self.clock, self.shadow = site, field, clock, shadow
         self.store = StateWriter(state_path(site, shadow), clock, self._checkpoint)
         saved = self.store.found.checkpoint or Checkpoint()
-        self.law = Law(site)
+        self.law, self.batteries = Law(site), batteries_of(site)
         self.wall = WallTime(clock, saved.saved_s)
         self.event_log = EventLog(self.store, self.wall, clock)
         self.orders = OrderBook(site, saved.orders, saved.batteries or saved.wear)

@@ -15,7 +15,6 @@ from controller.supervision.breaches import TOLERANCE
 from controller.supervision.operating_state import OperatingState
 from controller.tick import Tick
 from controller.tick_timer import TickTimer
-from planner.battery import batteries_of
 from planner.life import rated_throughput_mwh
 
 
@@ -127,9 +126,7 @@ def _batteries(parts: Parts, tick: Tick | None) -> list[status.BatteryStatus]:
             else None,
             full_charge=_full_charge(parts, name, name == charging),
         )
-        for n, (name, battery) in enumerate(
-            zip(site.battery_names, batteries_of(site), strict=True)
-        )
+        for n, (name, battery) in enumerate(zip(site.battery_names, parts.batteries, strict=True))
     ]
 
 
